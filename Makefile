@@ -1,0 +1,54 @@
+# Every target sets up what it needs in $(VENV), and does so again when the pinned versions change.
+VENV ?= .venv
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+PYTEST_ARGS ?= -n 2
+
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+SOURCE := estimators service clients
+
+.PHONY: help install demo test lint format
+
+help:
+	@echo "make demo      watch attacks on simulated plants being named"
+	@echo "make install   install the loopwarden command into $(BIN)"
+	@echo "make test      run the tests"
+	@echo "make lint      check style and types"
+	@echo "make format    format the code"
+
+install: $(VENV)/.installed
+
+demo: $(VENV)/.installed
+	@$(BIN)/loopwarden demo $(DEMO_ARGS)
+
+# The kernels are compiled first, so that the workers and the servers they start find them in the cache.
+test: $(VENV)/.installed-dev
+	$(BIN)/python -c "from loopwarden.estimators import warm_up; warm_up(print)"
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# mypy needs the three folders under the name they are installed as.
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@mkdir -p build/typing/loopwarden
+	@for folder in $(SOURCE); do ln -sfn ../../../$$folder build/typing/loopwarden/$$folder; done
+	MYPYPATH=build/typing $(BIN)/mypy -p loopwarden
+
+format: $(VENV)/.installed-dev
+	$(BIN)/ruff check --fix-only .
+	$(BIN)/ruff format .
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later was not found. Name one: make PYTHON=/path/to/python"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml requirements/run.txt | $(BIN)/pip
+	@echo "Installing Loopwarden into $(VENV)"
+	@$(PIP) --requirement requirements/run.txt --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: requirements/dev.txt $(VENV)/.installed
+	@echo "Installing the test tools into $(VENV)"
+	@$(PIP) --requirement requirements/dev.txt
+	@touch $@
