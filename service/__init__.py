@@ -1,0 +1,1 @@
+"""The Loopwarden server: sessions, storage and the HTTP and WebSocket API."""

@@ -1,0 +1,119 @@
+"""Every way in which the service refuses something, each with a stable code and an HTTP status."""
+
+from typing import Any, ClassVar
+
+
+class ServiceError(Exception):
+    """A refusal whose message is meant for the user."""
+
+    code: ClassVar[str] = "internal"
+    status: ClassVar[int] = 500
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message)
+        self.message = message
+
+    def to_json(self) -> dict[str, Any]:
+        """The error as both transports send it."""
+        return {"error": {"code": self.code, "message": self.message}}
+
+
+class RefusedSample(ServiceError):
+    """Samples were refused, and nothing has changed.
+
+    `index` is the bad sample's place in its list, `k` its own `k` if it has one, and `next_k` the step
+    that the plant expects next (None before its first sample).
+    """
+
+    status = 422
+
+    def __init__(self, message: str, k: int | None = None) -> None:
+        super().__init__(message)
+        self.k = k
+        self.index: int | None = None
+        self.next_k: int | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        body = super().to_json()
+        body["error"].update(k=self.k, next_k=self.next_k, index=self.index)
+        return body
+
+
+class InvalidSample(RefusedSample):
+    code = "invalid_sample"
+
+
+class InvalidJson(RefusedSample):
+    code = "invalid_json"
+
+
+class SampleConflict(RefusedSample):
+    code = "conflict"
+    status = 409
+
+
+class InvalidPlant(ServiceError):
+    code = "invalid_plant"
+    status = 422
+
+
+class InvalidRequest(ServiceError):
+    code = "invalid_request"
+    status = 422
+
+
+class PlantExists(ServiceError):
+    code = "plant_exists"
+    status = 409
+
+
+class NotFound(ServiceError):
+    code = "not_found"
+    status = 404
+
+
+class PlantNotFound(NotFound):
+    def __init__(self, plant_id: str) -> None:
+        super().__init__(f"there is no plant {plant_id!r}; create it with PUT /v1/plants/{plant_id}")
+
+
+class MethodNotAllowed(ServiceError):
+    code = "method_not_allowed"
+    status = 405
+
+
+class TooLarge(ServiceError):
+    code = "too_large"
+    status = 413
+
+
+class Unavailable(ServiceError):
+    """The request was sound, and may be sent again."""
+
+    code = "unavailable"
+    status = 503
+
+
+class StorageError(Unavailable):
+    code = "storage_failed"
+
+
+class StartupError(ServiceError):
+    """The server cannot start: its port or its data folder is not usable."""
+
+    code = "cannot_start"
+
+
+def quote(value: object) -> str:
+    """A user's value as one short line of plain text, fit for a message or a log."""
+    if isinstance(value, str):
+        return repr(value) if len(value) <= 60 else repr(value[:60]) + "..."
+    if value is None:
+        return "null"
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, int | float):
+        return str(value) if abs(value) <= 1e20 else "a number out of range"
+    if isinstance(value, list | tuple):
+        return "a list"
+    return "an object" if isinstance(value, dict) else f"a {type(value).__name__}"

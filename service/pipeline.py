@@ -1,0 +1,111 @@
+"""The way from samples to results, without any I/O. Live sessions and replay share it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import orjson
+
+from ..estimators import SampleError, SnapshotError, create_estimator
+from .errors import InvalidSample, RefusedSample
+from .samples import Sample, parse_sample
+from .timeline import Entry, Position, Timeline
+
+if TYPE_CHECKING:
+    from ..estimators import Plant
+
+REPEAT_WINDOW = 1024
+"""`process` recognises a repeat of at least this many latest samples."""
+
+_SNAPSHOT_FORMAT = 1
+
+
+class Pipeline:
+    """One revision of one plant: its place in time, and its estimator."""
+
+    def __init__(self, plant: Plant, revision: int = 1) -> None:
+        self.plant = plant
+        self.revision = revision
+        self.timeline = Timeline(plant.period)
+        self._estimator = create_estimator(plant)
+
+    @property
+    def next_k(self) -> int | None:
+        """The step after the last sample; None before the first."""
+        return self.timeline.position.next_k
+
+    def process(self, samples: Iterable[Sample | dict[str, Any]]) -> list[dict[str, Any]]:
+        """One result for each sample, parsed or not. On `RefusedSample`, none of them was taken."""
+        start = self.timeline.position
+        entries, new = self.timeline.place(self.parse(samples))
+        try:
+            results = self.estimate(new)
+        except RefusedSample as error:
+            self.timeline.rewind(start, new)
+            error.next_k = start.next_k
+            raise
+        for entry, result in zip(new, results, strict=True):
+            entry.result = result
+        if len(self.timeline) > 2 * REPEAT_WINDOW:
+            self.timeline.forget(keep=REPEAT_WINDOW)
+        return [dict(entry.result) for entry in entries]
+
+    def parse(self, samples: Iterable[object]) -> list[Sample]:
+        """Check decoded JSON samples; an error carries the place of the bad one."""
+        parsed: list[Sample] = []
+        try:
+            for sample in samples:
+                parsed.append(sample if isinstance(sample, Sample) else parse_sample(self.plant, sample))
+        except RefusedSample as error:
+            error.index, error.next_k = len(parsed), self.next_k
+            raise
+        return parsed
+
+    def estimate(self, entries: Sequence[Entry]) -> list[dict[str, Any]]:
+        """Run the estimator over entries that the timeline has just placed."""
+        if not entries:
+            return []
+        samples = [entry.sample for entry in entries]
+        inputs = len(self.plant.inputs)
+        rho: list[Any] = [sample.rho for sample in samples]
+        if list in map(type, rho):
+            rho = [[arrived] * inputs if isinstance(arrived, bool) else arrived for arrived in rho]
+        try:
+            # NumPy reads None as NaN, which is the estimator's word for it.
+            results = self._estimator.run(
+                y=np.array([sample.y for sample in samples], dtype=np.float64),
+                u=np.array([sample.u for sample in samples], dtype=np.float64) if inputs else None,
+                rho=np.array(rho, dtype=np.bool_) if inputs else None,
+                ids=np.array([math.nan if s.ids is None else s.ids for s in samples], dtype=np.float64),
+                k=np.array([entry.k for entry in entries], dtype=np.int64),
+            )
+        except SampleError as error:
+            raise InvalidSample(str(error)) from error
+        rows: list[dict[str, Any]] = results.rows()
+        for row, sample in zip(rows, samples, strict=True):
+            row["t"] = sample.t
+            row["revision"] = self.revision
+        return rows
+
+    def snapshot(self) -> bytes:
+        """A line of JSON with the position, then the estimator's own snapshot."""
+        header = {"format": _SNAPSHOT_FORMAT, **self.timeline.position._asdict()}
+        return orjson.dumps(header) + b"\n" + self._estimator.snapshot()
+
+    def restore(self, snapshot: bytes) -> None:
+        """Go on from a snapshot. On `SnapshotError` nothing has changed."""
+        line, _, state = snapshot.partition(b"\n")
+        try:
+            header = orjson.loads(line)
+            version = header.pop("format")
+            position = Position(**header)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise SnapshotError("the snapshot's header is damaged") from error
+        if version != _SNAPSHOT_FORMAT:
+            raise SnapshotError(f"expected snapshot format {_SNAPSHOT_FORMAT}, got {version!r}")
+        self._estimator.restore(state)
+        self.timeline.position = position
+        self.timeline.forget(keep=0)
