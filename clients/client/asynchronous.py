@@ -1,0 +1,132 @@
+"""The client for asyncio."""
+
+import asyncio
+import os
+from collections.abc import AsyncGenerator, Callable, Iterable, Mapping
+from contextlib import aclosing
+from pathlib import Path
+from typing import Any, Self, cast, overload
+
+from .connection import Connection, Json, plant_path
+from .encoding import encode_plant, encode_sample
+from .errors import ClientError
+from .reading import Watch, pages
+from .source import Samples
+from .streaming import Batches, Stream, results_of
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+DEFAULT_WINDOW = 2048
+
+PlantFile = Mapping[str, Any] | str | os.PathLike[str]
+
+
+class AsyncClient:
+    """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
+
+    `timeout` bounds each wait of an HTTP request, and `retry_for` is how long `stream` and `watch` keep
+    reconnecting after a break; both are seconds.
+    """
+
+    def __init__(self, url: str = DEFAULT_URL, *, timeout: float = 60, retry_for: float = 60) -> None:
+        self._connection = Connection(url, timeout)
+        self._retry_for = retry_for
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    async def close(self) -> None:
+        await self._connection.close()
+
+    async def put_plant(self, plant_id: str, plant: PlantFile, replace: bool = False) -> Json:
+        """Create a plant from a plant file's path or content. The same one again changes nothing."""
+        body = encode_plant(plant) if isinstance(plant, Mapping) else await asyncio.to_thread(_read, plant)
+        return cast(Json, await self._connection.request("PUT", plant_path(plant_id), body, replace=replace))
+
+    async def plant(self, plant_id: str) -> Json:
+        """A plant's `revision`, `next_k`, `latest` result and plant file (`document`)."""
+        return cast(Json, await self._connection.request("GET", plant_path(plant_id)))
+
+    async def plants(self) -> list[Json]:
+        """Every plant, without its plant file."""
+        return cast(list[Json], (await self._connection.request("GET", "/v1/plants"))["plants"])
+
+    async def reset(self, plant_id: str) -> Json:
+        """Open a new revision with a fresh estimator and a free first `k`."""
+        return cast(Json, await self._connection.request("POST", plant_path(plant_id, "/reset")))
+
+    async def delete(self, plant_id: str) -> None:
+        """Remove a plant and all its history."""
+        await self._connection.request("DELETE", plant_path(plant_id))
+
+    @overload
+    async def send(self, plant_id: str, samples: Mapping[str, Any]) -> Json: ...
+    @overload
+    async def send(self, plant_id: str, samples: Iterable[Mapping[str, Any]]) -> list[Json]: ...
+    async def send(self, plant_id: str, samples: Any) -> Any:
+        """Send a sample, or a list that is taken whole or not at all, in one HTTP request."""
+        if isinstance(samples, Mapping):
+            body = encode_sample(samples)
+        else:
+            body = b"[%b]" % b",".join([encode_sample(sample, index) for index, sample in enumerate(samples)])
+        return await self._connection.request("POST", plant_path(plant_id, "/samples"), body)
+
+    def stream(
+        self,
+        plant_id: str,
+        samples: Samples,
+        *,
+        window: int = DEFAULT_WINDOW,
+        on_error: Callable[[ClientError], None] | None = None,
+    ) -> AsyncGenerator[Json]:
+        """Send samples over the WebSocket, up to `window` ahead, and yield their results in order.
+
+        Each sample is taken exactly once, across broken connections and server restarts. A refused
+        sample is raised after the results before it, and nothing behind it is taken; with `on_error`,
+        it is passed there instead and the stream goes on.
+        """
+        return _each(Stream(self._connection, plant_id, window, self._retry_for).run(samples), on_error)
+
+    def watch(self, plant_id: str, *, from_k: int | None = None) -> AsyncGenerator[Json]:
+        """Yield every result from now on, or from the step `from_k`, in order and without end."""
+        return _each(Watch(self._connection, plant_id, self._retry_for).run(from_k))
+
+    def results(
+        self,
+        plant_id: str,
+        *,
+        from_k: int | None = None,
+        to_k: int | None = None,
+        revision: int | None = None,
+    ) -> AsyncGenerator[Json]:
+        """Yield the stored results from `from_k` to `to_k`, both included, of the current or given revision."""
+        return _each(pages(self._connection, plant_id, "results", revision, from_k, to_k))
+
+    def samples(
+        self,
+        plant_id: str,
+        *,
+        from_k: int | None = None,
+        to_k: int | None = None,
+        revision: int | None = None,
+    ) -> AsyncGenerator[Json]:
+        """Yield the stored samples, chosen as in `results`."""
+        return _each(pages(self._connection, plant_id, "samples", revision, from_k, to_k))
+
+
+async def _each(
+    batches: Batches, on_error: Callable[[ClientError], None] | None = None
+) -> AsyncGenerator[Json]:
+    async with aclosing(batches):
+        async for batch in batches:
+            for item in results_of(batch, on_error):
+                yield item
+
+
+def _read(path: str | os.PathLike[str]) -> bytes:
+    try:
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise ClientError("invalid_plant", f"cannot read the plant file {path}: {error.strerror}") from error

@@ -1,0 +1,164 @@
+"""The client for code that blocks. It runs the asyncio client on a thread of its own."""
+
+import asyncio
+import sys
+import threading
+from collections.abc import Callable, Coroutine, Generator, Iterable, Mapping
+from typing import Any, Self, TypeVar, overload
+
+from .asynchronous import DEFAULT_URL, DEFAULT_WINDOW, AsyncClient, PlantFile
+from .connection import Json
+from .errors import ClientError
+from .reading import Watch, pages
+from .streaming import Batches, Stream, results_of
+
+T = TypeVar("T")
+
+
+class Client:
+    """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
+
+    `timeout` bounds each wait of an HTTP request, and `retry_for` is how long `stream` and `watch` keep
+    reconnecting after a break; both are seconds. Threads may share a client.
+    """
+
+    def __init__(self, url: str = DEFAULT_URL, *, timeout: float = 60, retry_for: float = 60) -> None:
+        self._client = AsyncClient(url, timeout=timeout)
+        self._connection = self._client._connection
+        self._retry_for = retry_for
+        self._open: set[Batches] = set()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, name="loopwarden-client", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End all streams and watches, and release the connections."""
+        if self._loop.is_closed():
+            return
+        self._call(self._shut_down())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()
+
+    def put_plant(self, plant_id: str, plant: PlantFile, replace: bool = False) -> Json:
+        """Create a plant from a plant file's path or content. The same one again changes nothing."""
+        return self._call(self._client.put_plant(plant_id, plant, replace))
+
+    def plant(self, plant_id: str) -> Json:
+        """A plant's `revision`, `next_k`, `latest` result and plant file (`document`)."""
+        return self._call(self._client.plant(plant_id))
+
+    def plants(self) -> list[Json]:
+        """Every plant, without its plant file."""
+        return self._call(self._client.plants())
+
+    def reset(self, plant_id: str) -> Json:
+        """Open a new revision with a fresh estimator and a free first `k`."""
+        return self._call(self._client.reset(plant_id))
+
+    def delete(self, plant_id: str) -> None:
+        """Remove a plant and all its history."""
+        self._call(self._client.delete(plant_id))
+
+    @overload
+    def send(self, plant_id: str, samples: Mapping[str, Any]) -> Json: ...
+    @overload
+    def send(self, plant_id: str, samples: Iterable[Mapping[str, Any]]) -> list[Json]: ...
+    def send(self, plant_id: str, samples: Any) -> Any:
+        """Send a sample, or a list that is taken whole or not at all, in one HTTP request."""
+        return self._call(self._client.send(plant_id, samples))
+
+    def stream(
+        self,
+        plant_id: str,
+        samples: Iterable[Mapping[str, Any]],
+        *,
+        window: int = DEFAULT_WINDOW,
+        on_error: Callable[[ClientError], None] | None = None,
+    ) -> Generator[Json]:
+        """Send samples over the WebSocket, up to `window` ahead, and yield their results in order.
+
+        Each sample is taken exactly once, across broken connections and server restarts. A refused
+        sample is raised after the results before it, and nothing behind it is taken; with `on_error`,
+        it is passed there instead and the stream goes on. `samples` is read on another thread.
+        """
+        return self._each(Stream(self._connection, plant_id, window, self._retry_for).run(samples), on_error)
+
+    def watch(self, plant_id: str, *, from_k: int | None = None) -> Generator[Json]:
+        """Yield every result from now on, or from the step `from_k`, in order and without end."""
+        return self._each(Watch(self._connection, plant_id, self._retry_for).run(from_k))
+
+    def results(
+        self,
+        plant_id: str,
+        *,
+        from_k: int | None = None,
+        to_k: int | None = None,
+        revision: int | None = None,
+    ) -> Generator[Json]:
+        """Yield the stored results from `from_k` to `to_k`, both included, of the current or given revision."""
+        return self._each(pages(self._connection, plant_id, "results", revision, from_k, to_k))
+
+    def samples(
+        self,
+        plant_id: str,
+        *,
+        from_k: int | None = None,
+        to_k: int | None = None,
+        revision: int | None = None,
+    ) -> Generator[Json]:
+        """Yield the stored samples, chosen as in `results`."""
+        return self._each(pages(self._connection, plant_id, "samples", revision, from_k, to_k))
+
+    def _call(self, work: Coroutine[Any, Any, T]) -> T:
+        if self._loop.is_closed():
+            work.close()
+            raise RuntimeError("the client is closed")
+        outcome = asyncio.run_coroutine_threadsafe(work, self._loop)
+        try:
+            return outcome.result()
+        finally:
+            outcome.cancel()  # Ctrl-C must stop the work as well as the wait.
+
+    def _each(
+        self, batches: Batches, on_error: Callable[[ClientError], None] | None = None
+    ) -> Generator[Json]:
+        # Whole batches cross between the threads; a crossing costs more than a result does.
+        turn = asyncio.Lock()
+
+        async def take() -> list[Json] | ClientError | None:
+            async with turn:
+                self._open.add(batches)
+                return await anext(batches, None)
+
+        async def finish() -> None:
+            async with turn:
+                await batches.aclose()
+                self._open.discard(batches)
+
+        try:
+            while (batch := self._call(take())) is not None:
+                yield from results_of(batch, on_error)
+        finally:
+            if not (self._loop.is_closed() or sys.is_finalizing()):
+                closing = asyncio.run_coroutine_threadsafe(finish(), self._loop)
+                # The garbage collector may run this on the loop's own thread, which must not wait for itself.
+                if threading.current_thread() is not self._thread:
+                    closing.result()
+
+    async def _shut_down(self) -> None:
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+        for batches in list(self._open):
+            await batches.aclose()
+        await self._client.close()
+        await self._loop.shutdown_asyncgens()
+        await self._loop.shutdown_default_executor()

@@ -1,0 +1,103 @@
+"""Assembles the FastAPI application, and gives every refusal the one error shape."""
+
+from importlib.metadata import version
+from typing import Any
+
+import orjson
+from fastapi import FastAPI, Response, WebSocket
+from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, HTTPConnection
+
+from ...estimators.plant_file import PlantFile
+from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, Unavailable, quote
+from ..fleet import Fleet
+from ..history import History
+from .routes import history_routes, json_reply, plant_routes, probe_routes, sample_routes
+from .sockets import close_with, socket_routes
+
+_DESCRIPTION = """
+Create a plant from its plant file, send its samples, and get a state estimate and attack probabilities
+for each one.
+
+OpenAPI cannot describe the two WebSocket routes:
+
+- `/v1/plants/{plant_id}/stream` takes the same messages as `POST /v1/plants/{plant_id}/samples` and
+  answers each in order. A client may send without waiting.
+- `/v1/plants/{plant_id}/watch` sends every new result to a viewer. One that reads too slowly gets
+  `{"gap": {"revision", "from_k", "to_k", "missed"}}` in place of the results it lost.
+"""
+
+
+class _App(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        if self.openapi_schema is not None:
+            return self.openapi_schema
+        # No route declares the plant file as a model, since it may come as YAML.
+        plant_file = PlantFile.model_json_schema(ref_template="#/components/schemas/{model}")
+        document = super().openapi()
+        document["components"]["schemas"].update(plant_file.pop("$defs", {}), PlantFile=plant_file)
+        return document
+
+
+def create_app(fleet: Fleet, history: History) -> FastAPI:
+    app = _App(
+        title="Loopwarden",
+        version=version("loopwarden"),
+        description=_DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for router in (
+        plant_routes(fleet, history),
+        sample_routes(fleet),
+        history_routes(history),
+        socket_routes(fleet),
+        probe_routes(fleet),
+    ):
+        app.include_router(router)
+    for kind in (
+        ServiceError,
+        HTTPException,
+        RequestValidationError,
+        WebSocketRequestValidationError,
+        ClientDisconnect,
+        Exception,
+    ):
+        app.exception_handler(kind)(_refuse)
+    return app
+
+
+async def _refuse(connection: HTTPConnection, cause: Exception) -> Response | None:
+    error = _as_service_error(connection, cause)
+    if isinstance(connection, WebSocket):
+        await close_with(connection, error)
+        return None
+    reply = json_reply(orjson.dumps(error.to_json()), error.status)
+    if isinstance(cause, HTTPException):
+        reply.headers.update(cause.headers or {})
+    if isinstance(error, Unavailable):
+        reply.headers["Retry-After"] = "1"
+    return reply
+
+
+def _as_service_error(connection: HTTPConnection, cause: Exception) -> ServiceError:
+    path = quote(connection.scope["path"])
+    match cause:
+        case ServiceError():
+            return cause
+        case HTTPException(status_code=404):
+            return NotFound(f"there is no HTTP route {path}; /docs lists the routes")
+        case HTTPException(status_code=405):
+            return MethodNotAllowed(
+                f"{path} does not take {connection.scope['method']}; /docs lists the routes"
+            )
+        case HTTPException():
+            return InvalidRequest(cause.detail)
+        case RequestValidationError() | WebSocketRequestValidationError():
+            faults = (f"parameter {quote(fault['loc'][-1])}: {fault['msg']}" for fault in cause.errors()[:5])
+            return InvalidRequest("; ".join(faults))
+        case ClientDisconnect():
+            return InvalidRequest("the connection closed before the body was complete")
+    return ServiceError("the server failed to answer this request; its log has the details")

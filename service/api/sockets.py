@@ -1,0 +1,131 @@
+"""The WebSocket routes: samples in and results out, and results for viewers."""
+
+import asyncio
+from collections import deque
+from collections.abc import Coroutine
+from contextlib import suppress
+from typing import Any
+
+import orjson
+from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
+from fastapi.websockets import WebSocketState
+
+from .. import limits
+from ..block import Feed
+from ..errors import RefusedSample, ServiceError, TooLarge, Unavailable
+from ..fleet import Fleet
+from ..session import Session
+from ..watchers import Watcher
+
+# Sending does not yield while the socket has room, so a long run of it must make way by itself.
+_SENDS_PER_TURN = 128
+
+
+def socket_routes(fleet: Fleet) -> APIRouter:
+    router = APIRouter(prefix="/v1/plants/{plant_id}")
+
+    @router.websocket("/stream")
+    async def stream(socket: WebSocket, plant_id: str, stop_on_error: bool = False) -> None:
+        connection = _Stream(socket, await fleet.session(plant_id), Feed(stop_on_error))
+        await socket.accept()
+        await _until_either_ends(connection.read(), connection.answer())
+
+    @router.websocket("/watch")
+    async def watch(socket: WebSocket, plant_id: str) -> None:
+        # Joined before the handshake ends, so that a connected viewer misses nothing sent afterwards.
+        with (await fleet.session(plant_id)).audience.join() as watcher:
+            await socket.accept()
+            await _until_either_ends(_ignore_input(socket), _show(socket, watcher))
+
+    return router
+
+
+async def close_with(socket: WebSocket, error: ServiceError) -> None:
+    """Say why, then close. A refused handshake would hide the reason from a browser, so it is accepted."""
+    if isinstance(error, Unavailable):
+        code = status.WS_1013_TRY_AGAIN_LATER
+    else:
+        code = status.WS_1011_INTERNAL_ERROR if error.status >= 500 else status.WS_1008_POLICY_VIOLATION
+    with suppress(WebSocketDisconnect):
+        if socket.application_state is WebSocketState.CONNECTING:
+            await socket.accept()
+        await _send(socket, orjson.dumps(error.to_json()))
+        await socket.close(code, error.code)
+
+
+class _Stream:
+    """Reads ahead of its answers, up to a bound; past it, TCP slows the sender down."""
+
+    def __init__(self, socket: WebSocket, session: Session, feed: Feed) -> None:
+        self._socket = socket
+        self._session = session
+        self._feed = feed
+        self._unanswered: deque[tuple[asyncio.Future[bytes | ServiceError], int]] = deque()
+        self._bytes = 0
+        self._received = asyncio.Event()
+        self._answered = asyncio.Event()
+
+    async def read(self) -> None:
+        while (message := await self._socket.receive())["type"] == "websocket.receive":
+            text = message.get("text")
+            body = message["bytes"] if text is None else text.encode()
+            self._unanswered.append((self._session.submit(body, self._feed), len(body)))
+            self._bytes += len(body)
+            self._received.set()
+            while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
+                self._answered.clear()
+                await self._answered.wait()
+
+    async def answer(self) -> None:
+        sent = 0
+        while True:
+            while not self._unanswered:
+                self._received.clear()
+                await self._received.wait()
+            reply, size = self._unanswered[0]
+            outcome = await reply
+            if isinstance(outcome, ServiceError):
+                if self._feed.stop_on_error or not isinstance(outcome, RefusedSample | TooLarge):
+                    raise outcome
+                outcome = orjson.dumps(outcome.to_json())
+            await _send(self._socket, outcome)
+            self._unanswered.popleft()
+            self._bytes -= size
+            self._answered.set()
+            if (sent := sent + 1) % _SENDS_PER_TURN == 0:
+                await asyncio.sleep(0)
+
+
+async def _show(socket: WebSocket, watcher: Watcher) -> None:
+    while True:
+        for _ in range(_SENDS_PER_TURN):
+            await _send(socket, await watcher.next_message())
+        await asyncio.sleep(0)
+
+
+async def _ignore_input(socket: WebSocket) -> None:
+    while (await socket.receive())["type"] == "websocket.receive":
+        pass
+
+
+async def _send(socket: WebSocket, message: bytes) -> None:
+    try:
+        await socket.send_text(message.decode())
+    except RuntimeError as error:
+        # What uvicorn raises once it has closed the socket itself, as after an unanswered ping.
+        raise WebSocketDisconnect from error
+
+
+async def _until_either_ends(reading: Coroutine[Any, Any, None], writing: Coroutine[Any, Any, None]) -> None:
+    tasks = [asyncio.create_task(reading), asyncio.create_task(writing)]
+    try:
+        await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+    if outcomes[0] is None:  # The peer has gone, so there is nobody to tell.
+        return
+    for outcome in outcomes:
+        if isinstance(outcome, Exception) and not isinstance(outcome, WebSocketDisconnect):
+            raise outcome

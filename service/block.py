@@ -1,0 +1,140 @@
+"""The computing part of a session's turn: from the bytes of waiting requests to records and replies.
+
+Nothing here touches the event loop, so a long block can run on a thread.
+"""
+
+import asyncio
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import orjson
+
+from . import limits
+from .errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
+from .pipeline import Pipeline
+from .samples import Sample, decode_json, parse_sample
+from .storage import Record
+from .timeline import Entry
+
+# Long enough to hide the cost of a call; short enough to bound memory and to let other threads run.
+_ESTIMATE_ROWS = 1024
+
+
+@dataclass(slots=True)
+class Feed:
+    """One ordered source of requests, such as a socket.
+
+    Once halted, nothing more is taken from it. Otherwise the samples behind one that has to be sent
+    again would pass it, and turn its step into a gap.
+    """
+
+    stop_on_error: bool = False
+    halted: bool = False
+
+
+@dataclass(slots=True)
+class Request:
+    """One HTTP body or WebSocket message: a sample or a list, taken whole or not at all."""
+
+    body: bytes
+    feed: Feed
+    reply: asyncio.Future[bytes | ServiceError]
+    is_list: bool = False
+    samples: list[Sample] = field(default_factory=list)
+    entries: list[Entry] = field(default_factory=list)
+    error: ServiceError | None = None
+
+    def outcome(self) -> bytes | ServiceError:
+        if self.error is not None:
+            return self.error
+        if self.is_list:
+            return b"[%b]" % b",".join([entry.result for entry in self.entries])
+        result: bytes = self.entries[0].result
+        return result
+
+
+class Block:
+    """Requests that waited together. Call `read`, look up `passed_steps` and `passed_times`, then `run`."""
+
+    def __init__(self, pipeline: Pipeline, requests: Sequence[Request]) -> None:
+        self._pipeline = pipeline
+        self._requests = requests
+        self.passed_steps: set[int] = set()
+        self.passed_times: set[float] = set()
+        self.cpu_seconds = 0.0
+
+    def read(self) -> None:
+        """Parse the requests, and note where they claim a place that the stored log has passed."""
+        started = time.thread_time()
+        position = self._pipeline.timeline.position
+        for request in self._requests:
+            try:
+                self._parse(request)
+            except ServiceError as error:
+                request.error = error
+                continue
+            for sample in filter(position.has_passed, request.samples):
+                if sample.k is not None:
+                    self.passed_steps.add(sample.k)
+                elif sample.seconds is not None:
+                    self.passed_times.add(sample.seconds)
+        self.cpu_seconds += time.thread_time() - started
+
+    def run(self, passed: Sequence[Record]) -> list[Record]:
+        """Advance the pipeline over the new samples, and return the records to append."""
+        started = time.thread_time()
+        timeline = self._pipeline.timeline
+        plant = self._pipeline.plant
+        timeline.remember(Entry(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed)
+        new = [entry for request in self._requests for entry in self._place(request)]
+        timeline.forget(keep=0)
+        records = []
+        for start in range(0, len(new), _ESTIMATE_ROWS):
+            entries = new[start : start + _ESTIMATE_ROWS]
+            for entry, result in zip(entries, self._pipeline.estimate(entries), strict=True):
+                entry.result = _encode(result)
+                sample = _encode(entry.sample.to_json(entry.k))
+                records.append(Record(entry.k, entry.sample.seconds, sample, entry.result))
+        self.cpu_seconds += time.thread_time() - started
+        return records
+
+    def _parse(self, request: Request) -> None:
+        decoded = decode_json(request.body)
+        request.is_list = isinstance(decoded, list)
+        if request.is_list and len(decoded) > limits.MESSAGE_SAMPLES:
+            raise TooLarge(f"a list holds at most {limits.MESSAGE_SAMPLES} samples, got {len(decoded)}")
+        request.samples = self._pipeline.parse(decoded if request.is_list else [decoded])
+        horizon = time.time() + limits.SECONDS_AHEAD
+        for index, sample in enumerate(request.samples):
+            if sample.seconds is not None and sample.seconds > horizon:
+                error = InvalidSample(
+                    f"t: {quote(sample.t)} is more than {limits.SECONDS_AHEAD // 60} minutes ahead of the "
+                    "server's clock; check the sender's clock and time zone (a time without one is UTC)",
+                    sample.k,
+                )
+                error.index = index
+                raise error
+
+    def _place(self, request: Request) -> list[Entry]:
+        if request.feed.halted:
+            request.error = Unavailable("an earlier message of this stream was not taken")
+        elif request.error is None:
+            try:
+                request.entries, new = self._pipeline.timeline.place(request.samples)
+            except RefusedSample as error:
+                request.error = error
+            else:
+                return new
+        if isinstance(request.error, RefusedSample):
+            request.error.next_k = self._pipeline.next_k
+            if not request.is_list:
+                request.error.index = None
+        if request.feed.stop_on_error:
+            request.feed.halted = True
+        return []
+
+
+def _encode(document: object) -> bytes:
+    # orjson leaves each output in a buffer of a kilobyte or more; a copy takes only its length.
+    return memoryview(orjson.dumps(document)).tobytes()

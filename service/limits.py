@@ -1,0 +1,25 @@
+"""The bounds that keep one sender or viewer from exhausting the server. docs/api.md states them."""
+
+MIB = 2**20
+
+PLANT_BYTES = 4 * MIB
+"""The largest plant file."""
+
+MESSAGE_BYTES = 16 * MIB
+"""The largest HTTP body or WebSocket message of samples."""
+
+MESSAGE_SAMPLES = 100_000
+"""The longest list of samples."""
+
+STREAM_MESSAGES = 1024
+STREAM_BYTES = 1 * MIB
+"""A stream is not read further while this much of it is unanswered."""
+
+WATCH_BYTES = 4 * MIB
+"""The results that may wait for one viewer; older ones are dropped."""
+
+PAGE_SIZE = 1000
+LARGEST_PAGE_SIZE = 10_000
+
+SECONDS_AHEAD = 15 * 60
+"""A time further ahead of the clock is refused: once taken, it would make every true time a conflict."""

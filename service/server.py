@@ -1,0 +1,165 @@
+"""Starts and stops the server."""
+
+import asyncio
+import errno
+import gc
+import os
+import signal
+import socket
+import sys
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import Future
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI
+
+from ..estimators import warm_up
+from . import limits
+from .api.app import create_app
+from .errors import StartupError
+from .fleet import Fleet
+from .history import History
+from .storage import SqliteStore
+
+Progress = Callable[[str], None]
+
+
+def serve(
+    host: str,
+    port: int,
+    data: str | os.PathLike[str],
+    on_ready: Callable[[str], None] | None = None,
+    progress: Progress | None = None,
+) -> None:
+    """Serve until SIGINT or SIGTERM, as the main job of this process and on its main thread.
+
+    `on_ready` is given the server's URL. Raises `StartupError` if the port or the data folder is not usable.
+    """
+
+    async def main() -> None:
+        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        assert task is not None
+        # asyncio cancels this task on SIGINT by itself.
+        previous = signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+        try:
+            with suppress(asyncio.CancelledError):
+                async with running(host, port, data, progress) as url:
+                    # Numba leaves many objects behind, and every full collection would stall on them.
+                    gc.freeze()
+                    if on_ready is not None:
+                        on_ready(url)
+                    await asyncio.Event().wait()
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+    # Beside a busy thread, the event loop waits this long for the GIL after each system call.
+    sys.setswitchinterval(0.001)
+    asyncio.run(main())
+
+
+@asynccontextmanager
+async def running(
+    host: str, port: int, data: str | os.PathLike[str], progress: Progress | None = None
+) -> AsyncIterator[str]:
+    """Run a server in the current event loop. Gives its URL once it is ready; port 0 takes a free one.
+
+    `progress` is called from another thread, with a line for each step of compiling the estimators.
+    """
+    async with AsyncExitStack() as stack:
+        listener = stack.enter_context(_listen(host, port))
+        store = SqliteStore(Path(data))
+        stack.push_async_callback(store.close)
+        fleet = Fleet(store)
+        stack.push_async_callback(fleet.drain)
+        await stack.enter_async_context(_serving(create_app(fleet, History(store)), listener))
+        await _warm_up(progress)
+        fleet.ready.set()
+        yield _url(listener)
+
+
+class _Server(uvicorn.Server):
+    @contextmanager
+    def capture_signals(self) -> Iterator[None]:
+        """Signals belong to whoever runs the event loop."""
+        yield
+
+
+@asynccontextmanager
+async def _serving(app: FastAPI, listener: socket.socket) -> AsyncIterator[None]:
+    config = uvicorn.Config(
+        app,
+        # httptools drops the body of a request that offers an HTTP/2 upgrade, as Java's client does.
+        http="h11",
+        ws="websockets-sansio",
+        ws_max_size=limits.MESSAGE_BYTES,
+        ws_per_message_deflate=False,
+        lifespan="off",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        # Longer than clients keep an idle connection, so that none sends into one that is closing.
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=5,
+    )
+    server = _Server(config)
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        while not (server.started or task.done()):  # noqa: ASYNC110 (uvicorn has no event for this)
+            await asyncio.sleep(0.005)
+        if task.done():
+            task.result()
+        yield
+    finally:
+        server.should_exit = True
+        await task
+
+
+async def _warm_up(progress: Progress | None) -> None:
+    done: Future[None] = Future()
+    done.set_running_or_notify_cancel()
+
+    def compile_kernels() -> None:
+        try:
+            warm_up(progress)
+        except Exception as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)
+
+    # A daemon, so that stopping does not wait for the compiler.
+    threading.Thread(target=compile_kernels, name="loopwarden-warm-up", daemon=True).start()
+    await asyncio.wrap_future(done)
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    if not 0 <= port <= 65535:
+        raise StartupError(f"expected a port from 0 to 65535, got {port}")
+    try:
+        choices = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
+    except (OSError, UnicodeError) as error:
+        raise StartupError(f"cannot listen on {host!r}: it is not an address or a known name") from error
+    family, kind, protocol, _, address = min(choices, key=lambda choice: choice[0] != socket.AF_INET)
+    # asyncio turns Nagle's algorithm off only on sockets that name their protocol.
+    listener = socket.socket(family, kind, protocol)
+    try:
+        if os.name == "posix":  # On Windows this option would let two servers share the port.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind(address)
+        listener.listen()
+    except OSError as error:
+        listener.close()
+        if error.errno == errno.EADDRINUSE:
+            raise StartupError(
+                f"port {port} on {host} is in use; stop the program that holds it, or choose another port"
+            ) from error
+        raise StartupError(f"cannot listen on {host}, port {port}: {error.strerror}") from error
+    return listener
+
+
+def _url(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"

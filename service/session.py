@@ -1,0 +1,174 @@
+"""A plant's only writer."""
+
+import asyncio
+import logging
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+import orjson
+
+from . import limits
+from .block import Block, Feed, Request
+from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
+from .pipeline import Pipeline
+from .recovery import recover
+from .storage import Revision, Store
+from .watchers import Audience
+
+logger = logging.getLogger("loopwarden")
+
+SNAPSHOT_EVERY = 1000
+"""Samples between snapshots, which bounds the work of a restart."""
+
+# A hop to a thread costs more than a short block does, so a block expected to stay within both of
+# these runs on the event loop.
+_INLINE_SECONDS = 0.005
+_INLINE_BYTES = 64 * 1024
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Session:
+    """Takes whatever requests wait as one block, estimates, commits, and only then replies.
+
+    The pipeline in memory is a cache of the store. Whenever the two may differ it is dropped, and the
+    next block recovers it; so a restart and a failed commit take the same path.
+    """
+
+    def __init__(self, plant_id: str, store: Store) -> None:
+        self.audience = Audience()
+        self._id = plant_id
+        self._store = store
+        self._pipeline: Pipeline | None = None
+        self._since_snapshot = 0
+        self._seconds_per_byte = math.inf
+        self._waiting: deque[Request] = deque()
+        self._worker: asyncio.Task[None] | None = None
+        self._turn = asyncio.Lock()
+
+    def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
+        """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
+        request = Request(body, feed, asyncio.get_running_loop().create_future())
+        self._waiting.append(request)
+        if self._worker is None:
+            self._worker = asyncio.create_task(self._work())
+        return request.reply
+
+    async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
+        """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
+        async with self._turn:
+            current = await self._store.revision(self._id)
+            document = orjson.dumps(pipeline.plant.document)
+            if current is not None:
+                if orjson.loads(await self._document(current)) == orjson.loads(document):
+                    return current, False
+                if not replace:
+                    raise PlantExists(
+                        f"the plant {self._id!r} exists with another plant file; "
+                        "replace=true opens a new revision with this one"
+                    )
+            pipeline.revision = current.number + 1 if current else 1
+            self._pipeline = None
+            opened = await self._store.open_revision(self._id, pipeline.revision, document)
+            self._pipeline, self._since_snapshot, self._seconds_per_byte = pipeline, 0, math.inf
+            return opened, current is None
+
+    async def reset(self) -> Revision:
+        """Open a new revision with the same plant file."""
+        async with self._turn:
+            current = await self._store.revision(self._id)
+            if current is None:
+                raise PlantNotFound(self._id)
+            self._pipeline = None
+            return await self._store.open_revision(
+                self._id, current.number + 1, await self._document(current)
+            )
+
+    async def delete(self) -> None:
+        async with self._turn:
+            self._pipeline = None
+            if not await self._store.delete(self._id):
+                raise PlantNotFound(self._id)
+            self.audience.dismiss(PlantNotFound(self._id))
+
+    async def drain(self) -> None:
+        """Wait until every request submitted so far is answered."""
+        if self._worker is not None:
+            await self._worker
+
+    async def _document(self, revision: Revision) -> bytes:
+        document = await self._store.document(self._id, revision.number)
+        if document is None:
+            raise PlantNotFound(self._id)
+        return document
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                async with self._turn:
+                    await self._answer(self._take_waiting())
+        finally:
+            self._worker = None
+
+    def _take_waiting(self) -> list[Request]:
+        requests, size = [], 0
+        while self._waiting and size < limits.STREAM_BYTES:
+            requests.append(self._waiting.popleft())
+            size += len(requests[-1].body)
+        return requests
+
+    async def _answer(self, requests: Sequence[Request]) -> None:
+        try:
+            await self._take(requests)
+        except Exception as cause:
+            self._pipeline = None
+            error = self._explain(cause)
+            for request in requests:
+                request.feed.halted = True
+                request.error = error
+        for request in requests:
+            if not request.reply.cancelled():
+                request.reply.set_result(request.outcome())
+
+    async def _take(self, requests: Sequence[Request]) -> None:
+        if self._pipeline is None:
+            self._pipeline, self._since_snapshot = await recover(self._store, self._id)
+        pipeline = self._pipeline
+        next_k, size = pipeline.next_k, sum(len(request.body) + 1 for request in requests)
+        block = Block(pipeline, requests)
+        await self._compute(size, block.read)
+        passed = []
+        if block.passed_steps or block.passed_times:
+            passed = await self._store.find(
+                self._id, pipeline.revision, block.passed_steps, block.passed_times
+            )
+        records = await self._compute(size, block.run, passed)
+        if not records:
+            return
+        self._seconds_per_byte = block.cpu_seconds / size
+        self._since_snapshot += len(records)
+        snapshot = None
+        if self._since_snapshot >= SNAPSHOT_EVERY:
+            snapshot, self._since_snapshot = pipeline.snapshot(), 0
+        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot)
+        self.audience.publish(pipeline.revision, records)
+
+    async def _compute(self, size: int, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        if size <= _INLINE_BYTES and size * self._seconds_per_byte <= _INLINE_SECONDS:
+            return work(*args, **kwargs)
+        return await asyncio.to_thread(work, *args, **kwargs)
+
+    def _explain(self, cause: Exception) -> ServiceError:
+        if isinstance(cause, Unavailable):
+            logger.error("Samples of %r were not stored: %s", self._id, cause.message)
+            return StorageError(f"{cause.message}; the samples were not acknowledged, so send them again")
+        # A refusal that reaches this far came from the estimator, about samples that had passed every check.
+        if isinstance(cause, ServiceError) and not isinstance(cause, RefusedSample):
+            return cause
+        logger.error("The estimator of %r failed", self._id, exc_info=cause)
+        return ServiceError(
+            "the plant's estimator failed, and the samples were not taken; see the server's log"
+        )

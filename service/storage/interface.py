@@ -1,0 +1,74 @@
+"""What the service needs from storage: one append-only log for each revision of each plant."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, Protocol
+
+
+class Record(NamedTuple):
+    """One step of a log. `sample` and `result` are JSON, exactly as the API sends them."""
+
+    k: int
+    seconds: float | None
+    sample: bytes
+    result: bytes
+
+
+class Revision(NamedTuple):
+    """One life of a plant's estimator, and the state of its log."""
+
+    plant: str
+    number: int
+    opened: str
+    """ISO 8601, UTC."""
+    samples: int
+    next_k: int | None
+    latest: bytes | None
+    """The last result, as JSON."""
+
+
+class Store(Protocol):
+    """A write returns once it is durable. Any method may raise `StorageError`.
+
+    Writes are compare-and-set: they fail unless the log is where the caller left it, so that a
+    session with an outdated view can never append.
+    """
+
+    async def plants(self) -> list[Revision]:
+        """The current revision of every plant, by id."""
+
+    async def revisions(self, plant: str) -> list[Revision]:
+        """Every revision of the plant, oldest first."""
+
+    async def revision(self, plant: str, number: int | None = None) -> Revision | None:
+        """One revision; the current one by default."""
+
+    async def document(self, plant: str, number: int) -> bytes | None:
+        """A revision's plant file, as JSON."""
+
+    async def open_revision(self, plant: str, number: int, document: bytes) -> Revision:
+        """Start an empty log, if `number` follows the plant's current revision."""
+
+    async def delete(self, plant: str) -> bool:
+        """Remove all revisions of the plant; False if it has none."""
+
+    async def append(
+        self, plant: str, number: int, next_k: int | None, records: Sequence[Record], snapshot: bytes | None
+    ) -> None:
+        """Add all the records or none, if the log is current and its `next_k` is still the one given.
+
+        A snapshot, which is the state after the last record, replaces the previous one.
+        """
+
+    async def read(self, plant: str, number: int, from_k: int, to_k: int, limit: int) -> list[Record]:
+        """The first `limit` records with `from_k <= k <= to_k`, in order."""
+
+    async def find(
+        self, plant: str, number: int, steps: Collection[int], times: Collection[float]
+    ) -> list[Record]:
+        """The records at any of these steps or times, in order."""
+
+    async def snapshot(self, plant: str, number: int) -> bytes | None:
+        """The latest snapshot."""
+
+    async def close(self) -> None:
+        """Finish the writes that were begun, and release the storage."""
