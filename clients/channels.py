@@ -1,0 +1,32 @@
+"""How a cause and its size are put to a person."""
+
+from typing import Any
+
+from ..estimators import Plant
+
+
+def size_of(plant: Plant, cause: str, values: dict[str, Any]) -> float | None:
+    """What is added on the channel that `cause` names, from a result or from a simulation's truth."""
+    kind, _, name = cause.partition(":")
+    if kind == "sensor" and values["sensor_bias"]:
+        size: float | None = values["sensor_bias"][plant.outputs.names.index(name)]
+        return size
+    if kind == "actuator" and values["disturbance"]:
+        size = values["disturbance"][plant.inputs.names.index(name)]
+        return size
+    return None
+
+
+def format_size(plant: Plant, cause: str, size: float | None) -> str:
+    """Such as `+2.03 °C`; empty without a size."""
+    if size is None:
+        return ""
+    kind, _, name = cause.partition(":")
+    signals = plant.outputs if kind == "sensor" else plant.inputs
+    number = f"{size:+.0f}" if 100 <= abs(size) < 1e7 else f"{size:+.3g}"
+    return f"{number} {signals[signals.names.index(name)].unit or ''}".rstrip()
+
+
+def printable(text: str) -> str:
+    """Text from a file or a server, without what a terminal would take for a command."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

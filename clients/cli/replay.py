@@ -1,0 +1,100 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import positive
+
+ALARM_STATUS = 3
+
+
+def _decimal_mark(value: str | None) -> str | None:
+    if value not in (None, ".", ","):
+        raise typer.BadParameter(f"expected '.' or ',', got {value!r}")
+    return value
+
+
+def replay(
+    plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")],
+    log_file: Annotated[Path, typer.Argument(metavar="LOG", help="A log: CSV or JSON Lines.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write every result to this .jsonl or .csv file.")
+    ] = None,
+    url: Annotated[
+        str | None, typer.Option(metavar="SERVER", help="Send the samples to this server.")
+    ] = None,
+    plant_id: Annotated[
+        str | None,
+        typer.Option("--id", metavar="ID", help="The plant's id on the server.  [default: a new one]"),
+    ] = None,
+    append: Annotated[
+        bool, typer.Option("--append", help="Go on after the samples that --id already has.")
+    ] = False,
+    reset: Annotated[bool, typer.Option("--reset", help="Start --id afresh, in a new revision.")] = False,
+    speed: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=positive, help="Play at N times real time.  [default: at once]"),
+    ] = None,
+    fail_on_alarm: Annotated[
+        bool, typer.Option("--fail-on-alarm", help=f"Exit with status {ALARM_STATUS} if there was an alarm.")
+    ] = False,
+    time_format: Annotated[
+        str | None, typer.Option(metavar="FORMAT", help="How times are written, such as '%d/%m/%y %H:%M'.")
+    ] = None,
+    decimal: Annotated[
+        str | None,
+        typer.Option(metavar="MARK", callback=_decimal_mark, help="'.' or ','.  [default: as the log shows]"),
+    ] = None,
+) -> None:
+    """Run a log through a plant's estimator, and list its alarms."""
+    if plant_id is not None and url is None:
+        raise typer.BadParameter("it names a plant on a server, so it needs --url", param_hint="--id")
+    if (append or reset) and (plant_id is None or append == reset):
+        raise typer.BadParameter("give one of them, with --url and --id", param_hint="--append or --reset")
+
+    from contextlib import ExitStack, closing
+    from functools import partial
+
+    from ...estimators import load_plant, warm_up
+    from ..channels import printable
+    from ..logs.columns import result_cells
+    from ..logs.options import LogOptions
+    from ..logs.reader import open_log
+    from ..logs.writing import open_output
+    from ..replay.local import replay_locally
+    from ..replay.summary import Summary
+    from .terminal import progress_bar, tell
+
+    plant = load_plant(plant_file)
+    summary = Summary(plant)
+    with ExitStack() as stack:
+        log = stack.enter_context(open_log(log_file, plant, LogOptions(decimal, time_format)))
+        takers = [summary.add]
+        if out is not None:
+            output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])
+            takers.append(stack.enter_context(output))
+        if url is None:
+            warm_up(tell)
+            results = replay_locally(plant, log, speed)
+        else:
+            from ..client import Client
+            from ..replay.remote import claim, free_id, replay_remotely
+
+            client = stack.enter_context(Client(url))
+            plant_id = plant_id or free_id(client, plant_file.stem)
+            claim(client, plant_id, plant, append=append, reset=reset)
+            tell(f"Sending to plant {plant_id!r}")
+            results = replay_remotely(client, plant_id, plant, log, speed)
+        advance = stack.enter_context(progress_bar(log_file.name, log.size))
+        for count, result in enumerate(stack.enter_context(closing(results)), start=1):
+            for take in takers:
+                take(result)
+            if speed is not None or count % 256 == 0:
+                advance(log.position, count)
+
+    for note in (*log.notes, *summary.notes()):
+        tell(f"Note: {note}.")
+    for line in summary.lines():
+        print(printable(line))
+    if fail_on_alarm and summary.alarmed:
+        raise typer.Exit(ALARM_STATUS)

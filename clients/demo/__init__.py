@@ -1,0 +1,1 @@
+"""The demonstration: simulated plants streamed through a service of its own. Internal."""

@@ -1,0 +1,76 @@
+"""What the demo knows of each plant: the simulated truth, the service's answer, and the events between."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+from ...estimators import Plant
+from ..channels import format_size, size_of
+
+# Samples for which a verdict must hold before it is announced, so that the events stay readable.
+_STEADY_ALARM = 3
+_STEADY_QUIET = 10
+
+
+class Event(NamedTuple):
+    kind: Literal["truth", "alarm", "clear"]
+    plant: str
+    k: int
+    text: str
+
+
+@dataclass
+class Panel:
+    name: str
+    plant: Plant
+    k: int = 0
+    lost: int = 0  # commands
+    attack: str = ""  # the truth, in words
+    alarm: str = ""  # the announced verdict, in words
+    readings: list[float | None] = field(default_factory=list)
+    _true_cause: str | None = None
+    _began: int = 0
+    _announced: str | None = None
+    _latest: str | None = None
+    _held: int = 0
+
+    def update(self, sample: dict[str, Any], result: dict[str, Any]) -> list[Event]:
+        self.k, self.readings = result["k"], sample["y"]
+        rho = sample.get("rho", True)
+        self.lost += rho.count(False) if isinstance(rho, list) else len(self.plant.inputs) * (rho is False)
+        return [
+            event for event in (self._follow_truth(sample["truth"]), self._follow_result(result)) if event
+        ]
+
+    def _follow_truth(self, truth: dict[str, Any]) -> Event | None:
+        cause = truth["cause"]
+        changed, self._true_cause = cause != self._true_cause, cause
+        if cause is None:
+            self.attack = ""
+            return Event("truth", self.name, self.k, "(the simulated attack ends)") if changed else None
+        if not changed:
+            return None
+        self._began, self.attack = self.k, self._describe(cause, truth)
+        return Event("truth", self.name, self.k, f"(a simulated attack begins: {self.attack})")
+
+    def _follow_result(self, result: dict[str, Any]) -> Event | None:
+        cause = result["cause"]
+        self._held = self._held + 1 if cause == self._latest else 1
+        self._latest = cause
+        if cause is None:
+            if self._announced is None or self._held < _STEADY_QUIET:
+                return None
+            self._announced, self.alarm = None, ""
+            return Event("clear", self.name, self.k, "back to normal")
+        if self._held < _STEADY_ALARM:
+            return None
+        self.alarm = self._describe(cause, result)
+        if probability := (result["hypotheses"] or {}).get(cause):
+            self.alarm += f", p={probability:.3f}"
+        if cause == self._announced:
+            return None
+        self._announced = cause
+        delay = f", {self.k - self._began} samples in" if cause == self._true_cause else ""
+        return Event("alarm", self.name, self.k, f"ALARM {self.alarm}{delay}")
+
+    def _describe(self, cause: str, values: dict[str, Any]) -> str:
+        return f"{cause} {format_size(self.plant, cause, size_of(self.plant, cause, values))}".rstrip()

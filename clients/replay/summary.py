@@ -1,0 +1,79 @@
+"""The closing words of a replay. They are plain text, so that no name is taken for markup or cut to fit."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ...estimators import Plant
+from ..channels import format_size
+from .episodes import QUIET, Episode, Episodes, Finding, Moment
+from .spacing import Spacing, counted
+
+
+class Summary:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._episodes = Episodes(plant)
+        self._spacing = Spacing(plant.period)
+
+    @property
+    def alarmed(self) -> bool:
+        return self._episodes.count > 0
+
+    def add(self, result: dict[str, Any]) -> None:
+        self._episodes.add(result)
+        self._spacing.add(result)
+
+    def notes(self) -> list[str]:
+        return self._spacing.notes()
+
+    def lines(self) -> Iterator[str]:
+        episodes, samples = self._episodes, self._spacing.samples
+        if not episodes.count:
+            yield f"{counted(samples, 'sample')}, no alarm."
+            return
+        yield (
+            f"{counted(samples, 'sample')}, {episodes.alarmed:,} in alarm "
+            f"({100 * episodes.alarmed / samples:.3g} %), in {counted(episodes.count, 'episode')}."
+        )
+        if episodes.count > len(episodes.kept):
+            yield f"The {len(episodes.kept)} longest are shown; --out keeps every result."
+        rows = [["Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak"]]
+        for episode in episodes.kept:
+            rows.extend(self._rows(episode))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        yield ""
+        for row in rows:
+            yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        if any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values()):
+            yield ""
+            yield "The alarm was still on at the end of the log."
+
+    def _rows(self, episode: Episode) -> Iterator[list[str]]:
+        # While evidence gathers, the likeliest cause can waver for a few samples: those share one row.
+        findings = episode.findings.values()
+        main = max(findings, key=lambda finding: finding.samples)
+        brief = [finding for finding in findings if finding is not main and finding.samples < QUIET]
+        if len(brief) < 2:
+            brief = []
+        for finding in findings:
+            if finding not in brief:
+                sizes = [
+                    format_size(self._plant, finding.cause, size) for size in (finding.mean, finding.peak)
+                ]
+                yield [str(episode.number), finding.cause, *_extent([finding]), *sizes]
+        if brief:
+            yield [str(episode.number), f"{len(brief)} others, briefly", *_extent(brief), "", ""]
+
+
+def _extent(findings: list[Finding]) -> list[str]:
+    return [
+        _when(min(finding.first for finding in findings)),
+        _when(max(finding.last for finding in findings)),
+        f"{sum(finding.samples for finding in findings):,}",
+    ]
+
+
+def _when(moment: Moment) -> str:
+    if moment.t is None:
+        return f"k={moment.k}"
+    return f"k={moment.k} ({moment.t if isinstance(moment.t, str) else f't={round(moment.t, 3)}'})"
