@@ -4,7 +4,8 @@ import asyncio
 import re
 from weakref import WeakValueDictionary
 
-from ..estimators.documents import DocumentError, parse_document
+from ..estimators.documents import parse_document
+from ..estimators.errors import DocumentError
 from .block import Feed
 from .errors import InvalidPlant, InvalidRequest, PlantNotFound, ServiceError, quote
 from .pipeline import Pipeline

@@ -101,7 +101,7 @@ class AsyncClient:
         to_k: int | None = None,
         revision: int | None = None,
     ) -> AsyncGenerator[Json]:
-        """Yield the stored results from `from_k` to `to_k`, both included, of the current or given revision."""
+        """Yield the stored results from `from_k` to `to_k`, included, of the current or given revision."""
         return _each(pages(self._connection, plant_id, "results", revision, from_k, to_k))
 
     def samples(

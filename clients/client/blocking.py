@@ -4,6 +4,8 @@ import asyncio
 import sys
 import threading
 from collections.abc import Callable, Coroutine, Generator, Iterable, Mapping
+from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from typing import Any, Self, TypeVar, overload
 
 from .asynchronous import DEFAULT_URL, DEFAULT_WINDOW, AsyncClient, PlantFile
@@ -27,6 +29,8 @@ class Client:
         self._connection = self._client._connection
         self._retry_for = retry_for
         self._open: set[Batches] = set()
+        self._closed = False
+        self._closing = threading.RLock()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="loopwarden-client", daemon=True)
         self._thread.start()
@@ -39,9 +43,11 @@ class Client:
 
     def close(self) -> None:
         """End all streams and watches, and release the connections."""
-        if self._loop.is_closed():
-            return
-        self._call(self._shut_down())
+        with self._closing:
+            if self._closed:
+                return
+            self._closed = True
+        asyncio.run_coroutine_threadsafe(self._shut_down(), self._loop).result()
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join()
         self._loop.close()
@@ -102,7 +108,7 @@ class Client:
         to_k: int | None = None,
         revision: int | None = None,
     ) -> Generator[Json]:
-        """Yield the stored results from `from_k` to `to_k`, both included, of the current or given revision."""
+        """Yield the stored results from `from_k` to `to_k`, included, of the current or given revision."""
         return self._each(pages(self._connection, plant_id, "results", revision, from_k, to_k))
 
     def samples(
@@ -116,13 +122,22 @@ class Client:
         """Yield the stored samples, chosen as in `results`."""
         return self._each(pages(self._connection, plant_id, "samples", revision, from_k, to_k))
 
+    def _start(self, work: Coroutine[Any, Any, T]) -> Future[T]:
+        # Under the lock, so that work is either cancelled by `close` or refused here, and never left waiting.
+        with self._closing:
+            if not self._closed:
+                return asyncio.run_coroutine_threadsafe(work, self._loop)
+        work.close()
+        refused: Future[T] = Future()
+        refused.cancel()
+        return refused
+
     def _call(self, work: Coroutine[Any, Any, T]) -> T:
-        if self._loop.is_closed():
-            work.close()
-            raise RuntimeError("the client is closed")
-        outcome = asyncio.run_coroutine_threadsafe(work, self._loop)
+        outcome = self._start(work)
         try:
             return outcome.result()
+        except CancelledError:
+            raise ClientError("closed", "the client has been closed") from None
         finally:
             outcome.cancel()  # Ctrl-C must stop the work as well as the wait.
 
@@ -146,11 +161,12 @@ class Client:
             while (batch := self._call(take())) is not None:
                 yield from results_of(batch, on_error)
         finally:
-            if not (self._loop.is_closed() or sys.is_finalizing()):
-                closing = asyncio.run_coroutine_threadsafe(finish(), self._loop)
+            if not sys.is_finalizing():
+                closing = self._start(finish())
                 # The garbage collector may run this on the loop's own thread, which must not wait for itself.
                 if threading.current_thread() is not self._thread:
-                    closing.result()
+                    with suppress(CancelledError):
+                        closing.result()
 
     async def _shut_down(self) -> None:
         others = asyncio.all_tasks() - {asyncio.current_task()}

@@ -65,6 +65,8 @@ class Stream:
                             yield results
                     break
                 except ClientError as error:
+                    if source.ended and not (source.waiting or self._unanswered):
+                        break
                     if error.code not in _SAMPLE_CODES:
                         await self._retries.pause_or_raise(error)
                     elif self._in_flight[0] > 1:
