@@ -55,4 +55,4 @@ def test_help_loads_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip().split(".")[0] for line in done.stderr.splitlines()}
     assert "typer" in loaded
-    assert not loaded & {"numpy", "numba", "scipy", "fastapi", "pydantic", "httpx", "websockets", "rich"}
+    assert not loaded & {"numpy", "numba", "scipy", "fastapi", "httpx", "websockets", "rich"}

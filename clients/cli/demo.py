@@ -16,6 +16,6 @@ def demo(
 ) -> None:
     """Watch attacks on simulated plants being found and named."""
     from ..demo.run import run_demo
-    from .terminal import tell
+    from .terminal import tell_preparing
 
-    run_demo(port or 0, seconds, progress=tell)
+    run_demo(port or 0, seconds, progress=tell_preparing)

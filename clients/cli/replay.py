@@ -55,15 +55,15 @@ def replay(
     from contextlib import ExitStack, closing
     from functools import partial
 
-    from ...estimators import load_plant, warm_up
+    from ...estimators import load_plant
     from ..channels import printable
     from ..logs.columns import result_cells
     from ..logs.options import LogOptions
     from ..logs.reader import open_log
     from ..logs.writing import open_output
-    from ..replay.local import replay_locally
+    from ..replay.local import prepare, replay_locally
     from ..replay.summary import Summary
-    from .terminal import progress_bar, tell
+    from .terminal import preparing, progress_bar, tell
 
     plant = load_plant(plant_file)
     summary = Summary(plant)
@@ -74,7 +74,8 @@ def replay(
             output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])
             takers.append(stack.enter_context(output))
         if url is None:
-            warm_up(tell)
+            with preparing(plant.kind):
+                prepare(plant)
             results = replay_locally(plant, log, speed)
         else:
             from ..client import Client

@@ -13,9 +13,9 @@ def serve(
 ) -> None:
     """Run the service."""
     from ...service import server
-    from .terminal import tell
+    from .terminal import tell_preparing
 
     def announce(url: str) -> None:
         print(f"Loopwarden is ready at {url} (API: {url}/docs, data: {data})")
 
-    server.serve(host, port, data, on_ready=announce, progress=tell)
+    server.serve(host, port, data, on_ready=announce, progress=tell_preparing)

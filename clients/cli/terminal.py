@@ -1,6 +1,7 @@
 """Messages and progress. They go to standard error, so that standard output holds only the answer."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,6 +10,21 @@ from ..channels import printable
 
 def tell(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def tell_preparing(kind: str) -> None:
+    tell(f"Preparing the {kind} estimator (slow only the first time)")
+
+
+@contextmanager
+def preparing(kind: str) -> Iterator[None]:
+    """Explain the wait, if there is one. From the cache an estimator loads before this speaks."""
+    timer = threading.Timer(1.5, tell_preparing, [kind])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 @contextmanager

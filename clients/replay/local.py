@@ -14,6 +14,11 @@ from .pace import paced
 BLOCK = 512  # samples
 
 
+def prepare(plant: Plant) -> None:
+    """Compile this plant's estimator, or load it from the cache, before the clock of a replay starts."""
+    Pipeline(plant).process({"k": k, "y": {}} for k in (0, 2))
+
+
 def replay_locally(
     plant: Plant, log: Log, speed: float | None = None
 ) -> Generator[dict[str, Any], None, None]:
