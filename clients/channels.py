@@ -5,16 +5,15 @@ from typing import Any
 from ..estimators import Plant
 
 
-def size_of(plant: Plant, cause: str, values: dict[str, Any]) -> float | None:
-    """What is added on the channel that `cause` names, from a result or from a simulation's truth."""
+def size_of(plant: Plant, cause: str, result: dict[str, Any]) -> float | None:
+    """What the result says is added on the channel that `cause` names."""
     kind, _, name = cause.partition(":")
-    if kind == "sensor" and values["sensor_bias"]:
-        size: float | None = values["sensor_bias"][plant.outputs.names.index(name)]
-        return size
-    if kind == "actuator" and values["disturbance"]:
-        size = values["disturbance"][plant.inputs.names.index(name)]
-        return size
-    return None
+    size: float | None = None
+    if kind == "sensor" and result["sensor_bias"]:
+        size = result["sensor_bias"][plant.outputs.names.index(name)]
+    elif kind == "actuator" and result["disturbance"]:
+        size = result["disturbance"][plant.inputs.names.index(name)]
+    return size
 
 
 def format_size(plant: Plant, cause: str, size: float | None) -> str:

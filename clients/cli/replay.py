@@ -69,10 +69,10 @@ def replay(
     summary = Summary(plant)
     with ExitStack() as stack:
         log = stack.enter_context(open_log(log_file, plant, LogOptions(decimal, time_format)))
-        takers = [summary.add]
+        write = None
         if out is not None:
             output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])
-            takers.append(stack.enter_context(output))
+            write = stack.enter_context(output)
         if url is None:
             with preparing(plant.kind):
                 prepare(plant)
@@ -88,8 +88,9 @@ def replay(
             results = replay_remotely(client, plant_id, plant, log, speed)
         advance = stack.enter_context(progress_bar(log_file.name, log.size))
         for count, result in enumerate(stack.enter_context(closing(results)), start=1):
-            for take in takers:
-                take(result)
+            summary.add(result)
+            if write is not None:
+                write(result)
             if speed is not None or count % 256 == 0:
                 advance(log.position, count)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ...estimators import Plant
+from ...estimators.scenario import Scenario
 from ..channels import format_size, size_of
 
 # Samples for which a verdict must hold before it is announced, so that the events stay readable.
@@ -21,7 +22,7 @@ class Event(NamedTuple):
 @dataclass
 class Panel:
     name: str
-    plant: Plant
+    scenario: Scenario
     k: int = 0
     lost: int = 0  # commands
     attack: str = ""  # the truth, in words
@@ -32,6 +33,10 @@ class Panel:
     _announced: str | None = None
     _latest: str | None = None
     _held: int = 0
+
+    @property
+    def plant(self) -> Plant:
+        return self.scenario.plant
 
     def update(self, sample: dict[str, Any], result: dict[str, Any]) -> list[Event]:
         self.k, self.readings = result["k"], sample["y"]
@@ -49,7 +54,8 @@ class Panel:
             return Event("truth", self.name, self.k, "(the simulated attack ends)") if changed else None
         if not changed:
             return None
-        self._began, self.attack = self.k, self._describe(cause, truth)
+        size = next(attack.size for attack in self.scenario.attacks if attack.on == cause)
+        self._began, self.attack = self.k, self._describe(cause, size)
         return Event("truth", self.name, self.k, f"(a simulated attack begins: {self.attack})")
 
     def _follow_result(self, result: dict[str, Any]) -> Event | None:
@@ -63,7 +69,7 @@ class Panel:
             return Event("clear", self.name, self.k, "back to normal")
         if self._held < _STEADY_ALARM:
             return None
-        self.alarm = self._describe(cause, result)
+        self.alarm = self._describe(cause, size_of(self.plant, cause, result))
         if probability := (result["hypotheses"] or {}).get(cause):
             self.alarm += f", p={probability:.3f}"
         if cause == self._announced:
@@ -72,5 +78,5 @@ class Panel:
         delay = f", {self.k - self._began} samples in" if cause == self._true_cause else ""
         return Event("alarm", self.name, self.k, f"ALARM {self.alarm}{delay}")
 
-    def _describe(self, cause: str, values: dict[str, Any]) -> str:
-        return f"{cause} {format_size(self.plant, cause, size_of(self.plant, cause, values))}".rstrip()
+    def _describe(self, cause: str, size: float | None) -> str:
+        return f"{cause} {format_size(self.plant, cause, size)}".rstrip()

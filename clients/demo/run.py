@@ -35,8 +35,7 @@ def run_demo(port: int, seconds: float | None, progress: Callable[[str], None]) 
 
 
 async def _run(port: int, data: Path, seconds: float | None) -> None:
-    scenarios = {name: load_demo(name) for name in PLANTS}
-    panels = [Panel(name, scenario.plant) for name, scenario in scenarios.items()]
+    panels = [Panel(name, load_demo(name)) for name in PLANTS]
     async with running("127.0.0.1", port, data) as url, AsyncClient(url) as client:
         for panel in panels:
             await client.put_plant(panel.name, panel.plant.document)
@@ -47,18 +46,16 @@ async def _run(port: int, data: Path, seconds: float | None) -> None:
         with show(panels) as report:
             async with asyncio.TaskGroup() as tasks:
                 for panel in panels:
-                    tasks.create_task(_feed(client, panel, scenarios[panel.name], steps, report))
+                    tasks.create_task(_feed(client, panel, steps, report))
 
 
-async def _feed(
-    client: AsyncClient, panel: Panel, scenario: Scenario, steps: int, report: Callable[[list[Event]], None]
-) -> None:
+async def _feed(client: AsyncClient, panel: Panel, steps: int, report: Callable[[list[Event]], None]) -> None:
     sent: deque[dict[str, Any]] = deque()
 
     async def samples() -> AsyncIterator[dict[str, Any]]:
         clock = asyncio.get_running_loop().time
         due = clock()
-        for run in simulate(scenario, steps=steps):
+        for run in simulate(panel.scenario, steps=steps):
             for sample in run.rows():
                 sent.append(sample)
                 yield {key: value for key, value in sample.items() if key != "truth"}

@@ -20,7 +20,7 @@ posix = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 def test_each_attack_of_the_first_five_minutes_is_named_and_cleared_and_nothing_else(name):
     scenario = load_demo(name)
     samples = [sample for run in simulate(scenario, steps=3050) for sample in run.rows()]
-    panel = Panel(name, scenario.plant)
+    panel = Panel(name, scenario)
     results = Pipeline(scenario.plant).process(samples)
     events = [event for pair in zip(samples, results, strict=True) for event in panel.update(*pair)]
     assert [event.kind for event in events] == ["truth", "alarm", "truth", "clear"] * 10
