@@ -1,0 +1,178 @@
+"""The one interface of every estimator, and the rules about samples that they all share."""
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import block as checks
+from . import gaps, snapshots
+from .arrays import Flags, Floats
+from .block import Block, Samples
+from .commands import Commands
+from .kernels.dynamics import Dynamics
+from .linear import Span
+from .plant import Plant
+from .plant_file import Settings
+from .results import Output, Report, Results, collect
+
+# Variances, as multiples of `gaps.state_scale`.
+_WIDE = 1e6
+_DIVERGED = 1e14
+
+
+class Estimator(ABC):
+    """Takes a plant's samples in blocks. Any split into blocks gives the same results.
+
+    Make one with `create_estimator`. It is not safe to call from two threads at once.
+    """
+
+    settings_type: ClassVar[type[Settings]]
+
+    def __init__(self, plant: Plant, report: Report) -> None:
+        self.plant = plant
+        self._report = report
+        self._dynamics = Dynamics.of(plant.model)
+        self._scale = gaps.state_scale(plant.model)
+        self._limits = _DIVERGED * self._scale
+        self._commands = Commands.at_rest(plant.model.u0)
+        self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
+        self._anchor = plant.model.x0.copy()  # The latest estimate, where a restart begins.
+
+    @property
+    def next_k(self) -> int | None:
+        """The step that the next sample has by default; None before the first."""
+        return None if self._steps[1] < 0 else int(self._steps[1]) + 1
+
+    def run(
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        rho: ArrayLike | None = None,
+        ids: ArrayLike | None = None,
+        k: ArrayLike | None = None,
+    ) -> Results:
+        """Take samples, one row each: all of them, or none and raise `SampleError`.
+
+        NaN is a missing reading in `y`, a held command in `u` and a silent IDS in `ids`. `rho` has one value
+        a sample, or one for each command. `k` rises; a jump in it is a gap.
+        """
+        n, q, m = len(self.plant.states), len(self.plant.inputs), len(self.plant.outputs)
+        readings = checks.check_readings(y, m)
+        count = len(readings)
+        samples = Samples(
+            checks.check_steps(k, count, self.next_k),
+            readings,
+            checks.check_commands(u, count, q),
+            checks.check_arrivals(rho, count, q, self.plant.network.channels == "single"),
+            checks.check_ids(ids, count),
+        )
+        report = self._report
+        out = Output.allocate(
+            count, n, q * report.disturbance, m * report.sensor_bias, len(report.hypotheses)
+        )
+        restarted = np.zeros(count, dtype=np.bool_)
+        start = 0
+        while start < count:
+            start = self._run_stretch(samples, start, out, restarted)
+        return collect(samples.k, int(self._steps[0]), out, restarted, report)
+
+    def snapshot(self) -> bytes:
+        """Everything that the estimator remembers, as versioned JSON."""
+        return snapshots.encode(self.plant.kind, self._fingerprint, self._remembered())
+
+    def restore(self, snapshot: bytes) -> None:
+        """Return to a snapshot taken with the same plant file, or raise `SnapshotError`."""
+        snapshots.decode_into(snapshot, self.plant.kind, self._fingerprint, self._remembered())
+
+    @abstractmethod
+    def _memory(self) -> dict[str, NDArray[Any]]:
+        """The method's own state: arrays that it changes in place."""
+
+    @abstractmethod
+    def _begin(self, x: Floats, P: Floats) -> None:
+        """Forget everything, and take this as the belief about the next sample's state."""
+
+    @abstractmethod
+    def _filter(self, block: Block, out: Output, first: bool) -> int:
+        """Run the kernel, without a prediction before the `first` sample since `_begin`.
+
+        Returns the number of samples done, which is short if the filter diverged.
+        """
+
+    @abstractmethod
+    def _belief(self) -> tuple[Floats, Floats]:
+        """The mean and covariance of the state."""
+
+    @abstractmethod
+    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+        """Predict over the steps of a gap, which `span` covers. `u` is the held command less u0."""
+
+    def _run_stretch(self, samples: Samples, start: int, out: Output, restarted: Flags) -> int:
+        """Take samples from `start` for as long as one process noise serves. Returns where it stopped."""
+        first = self.next_k is None
+        if first:
+            self._steps[0] = samples.k[start]
+        missed = 0 if first else int(samples.k[start] - self._steps[1]) - 1
+        doubt = None
+        if missed:
+            doubt = self._cross_gap(missed, samples, start)
+            samples = Samples(samples.k[: start + 1], *samples[1:])
+        elif self._commands.doubt.any():
+            doubt = self._dynamics.B * self._commands.doubt @ self._dynamics.B.T
+        block = self._commands.take(samples, start)
+        stop = start + len(block.y)
+        if doubt is not None:
+            self._dynamics.Q[:] += doubt
+        self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
+        if doubt is not None:
+            self._dynamics.Q[:] = self.plant.model.Q
+        self._steps[1] = samples.k[stop - 1]
+        return stop
+
+    def _cross_gap(self, missed: int, samples: Samples, at: int) -> Floats | None:
+        """Predict up to the step before sample `at`. Returns the covariance that unseen commands add."""
+        model, commands = self.plant.model, self._commands
+        u = commands.held - model.u0
+        latest = np.where(samples.rho[at] & ~np.isnan(samples.u[at]), samples.u[at], commands.held)
+        one_step = Span(model.A, model.B, model.Q)
+        with np.errstate(all="ignore"):  # On overflow the kernel finds the filter diverged.
+            self._skip(one_step.repeated(missed), u, missed)
+            if not len(u):
+                return None
+            x, P = self._belief()
+            expected = model.y0 + model.C @ (model.A @ x + model.B @ u) + model.D @ (latest - model.u0)
+            reach = np.maximum(commands.reach(latest), np.sqrt(commands.doubt))
+            variances = gaps.command_variances(
+                model, missed, reach, one_step.spread(P), samples.y[at] - expected
+            )
+            commands.doubt[:] = np.nan_to_num(variances, posinf=0)
+            return gaps.unseen_effect(model, missed, commands.doubt)
+
+    def _run_guarded(self, block: Block, out: Output, restarted: Flags, first: bool) -> None:
+        """Run the kernel. Where it diverges, begin again from the latest estimate with a wide covariance."""
+        count = len(block.y)
+        done = self._filter(block, out, first)
+        while done < count:
+            restarted[done] = True
+            wide = np.diag(_WIDE * self._scale)
+            self._begin(out.x[done - 1] if done else self._anchor, wide)
+            further = self._filter(block.part(done, count), out.part(done, count), True)
+            if not further:  # The sample itself breaks the filter, so go on without its readings.
+                self._begin(self.plant.model.x0, wide)
+                block.y[done] = np.nan
+                further = self._filter(block.part(done, count), out.part(done, count), True)
+            done += max(further, 1)
+        self._anchor[:] = out.x[-1]
+
+    def _remembered(self) -> dict[str, NDArray[Any]]:
+        commands = {f"commands.{name}": array for name, array in self._commands._asdict().items()}
+        return {"steps": self._steps, "anchor": self._anchor, **commands, **self._memory()}
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return hashlib.sha256(json.dumps(self.plant.document, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,1 @@
+"""The estimators: for each its settings, its kernel and its class."""

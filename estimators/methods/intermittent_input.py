@@ -1,0 +1,280 @@
+"""The intermittent unknown-input filter of Keller, Chabir and Sauter, and of Chabir, Rhouma, Keller and Sauter."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from ..arrays import Flags, Floats
+from ..block import Block
+from ..errors import PlantError
+from ..estimator import Estimator
+from ..kernels.algebra import add_outer, assign, dot, fill
+from ..kernels.compile import kernel, step
+from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
+from ..kernels.gaussian import (
+    Workspace,
+    absorb,
+    correct,
+    correct_column,
+    diverged,
+    predict,
+    select,
+    write_state,
+)
+from ..linear import LinearModel, Span
+from ..matrices import correlation_of, inverse
+from ..plant import Plant
+from ..plant_file import Settings
+from ..results import NO_CAUSE, Output, Report
+
+_DEPENDENT = 1e-12  # The share of a signature's energy below which it is a mix of the others.
+# In usual deviations of a channel's estimate: the prior that stands in for "anything" while missing readings
+# hide the channel, and the deviation beyond which its estimate is not reported.
+_ANYTHING = 1e3
+_UNKNOWN = 30.0
+
+
+class IntermittentInputSettings(Settings):
+    use_acks: bool = True
+
+
+class Channels(NamedTuple):
+    entries: Floats  # The columns of [B; I], as rows.
+    deviations: Floats  # Of each channel's estimate after one sample, from a known state.
+    limit: float
+    use_acks: bool
+
+
+class State(NamedTuple):
+    X: Floats
+    P: Floats
+    streaks: Floats  # Samples in a row in which each channel's test fired.
+
+
+class IntermittentInput(Estimator):
+    """The unbiased minimum-variance estimate of X(k) = [x(k); ν(k-1)] under packet loss.
+
+        x(k+1) = A x(k) + B (ū(k) + ν(k)) + w(k)
+        ν_i(k) = anything if ρ_i(k), else ν_i(k-1)
+
+    It is computed in two stages: a Kalman filter for X that takes the free inputs as zero, and a
+    least-squares estimate of those inputs from its innovation. The alarm is a test on each ν_i / σ_i.
+    """
+
+    settings_type = IntermittentInputSettings
+
+    def __init__(self, plant: Plant) -> None:
+        n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
+        super().__init__(plant, Report(causes=plant.channels[:q], disturbance=True))
+        settings, model = plant.settings, plant.model
+        assert isinstance(settings, IntermittentInputSettings)
+        deviations = _usual_deviations(plant)
+        self._augmented = Dynamics.of(_augment(model))
+        self._channels = Channels(
+            np.hstack([model.B.T, np.eye(q)]),
+            deviations,
+            -float(ndtri(settings.false_alarm_rate / (2 * q))),
+            settings.use_acks,
+        )
+        self._state = State(np.zeros(n + q), np.zeros((n + q, n + q)), np.zeros(q))
+        self._work = Workspace.allocate(n + q, m)
+        self._columns = np.zeros((q + 1, m + q + n + q))
+        self._begin(model.x0, model.P0)
+
+    def _memory(self) -> dict[str, NDArray[Any]]:
+        return self._state._asdict()
+
+    def _begin(self, x: Floats, P: Floats) -> None:
+        n = len(x)
+        for array in self._state:
+            array.fill(0)
+        self._state.X[:n], self._state.P[:n, :n] = x, P
+        if self.next_k is not None:
+            self._forget_disturbances()
+
+    def _filter(self, block: Block, out: Output, first: bool) -> int:
+        n = len(self.plant.states)
+        self._augmented.Q[:n, :n] = self._dynamics.Q
+        return _run(
+            self._augmented,
+            self._channels,
+            self._limits,
+            self._state,
+            self._work,
+            self._columns,
+            block,
+            out,
+            first,
+        )
+
+    def _belief(self) -> tuple[Floats, Floats]:
+        n = len(self.plant.states)
+        return self._state.X[:n], self._state.P[:n, :n]
+
+    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+        """In a gap the attacker may have changed ν at any step, so it is taken as unknown throughout."""
+        state, (n, q), model = self._state, span.B.shape, self.plant.model
+        F = np.block([[span.A, span.B], [np.zeros((q, n)), np.eye(q)]])
+        wide = (_ANYTHING * self._channels.deviations) ** 2
+        state.X[:] = F @ state.X
+        state.X[:n] += span.B @ u
+        state.P[:] = F @ state.P @ F.T
+        state.P[:n, :n] += Span(model.A, model.B, model.Q + model.B * wide @ model.B.T).repeated(steps).Q
+        self._forget_disturbances()
+        state.streaks[state.streaks > 0] += steps
+
+    def _forget_disturbances(self) -> None:
+        n = len(self.plant.states)
+        self._state.P[n:, n:] += np.diag((_ANYTHING * self._channels.deviations) ** 2)
+
+
+def _augment(model: LinearModel) -> LinearModel:
+    (n, q), m = model.B.shape, len(model.C)
+    return LinearModel(
+        A=np.block([[model.A, model.B], [np.zeros((q, n)), np.eye(q)]]),
+        B=np.vstack([model.B, np.zeros((q, q))]),
+        C=np.hstack([model.C, np.zeros((m, q))]),
+        D=model.D,
+        Q=np.pad(model.Q, (0, q)),
+        R=model.R,
+        P0=np.pad(model.P0, (0, q)),
+        x0=np.pad(model.x0, (0, q)),
+        u0=model.u0,
+        y0=model.y0,
+    )
+
+
+def _usual_deviations(plant: Plant) -> Floats:
+    """Refuses a plant on which one sample does not reveal every ν."""
+    model, names = plant.model, np.array(plant.inputs.names, dtype=object)
+    if not len(names):
+        raise PlantError("inputs: intermittent-input estimates what is added to commands, and there are none")
+    if model.D.any():
+        fed = ", ".join(map(repr, names[model.D.any(axis=0)]))
+        raise PlantError(f"model.D: intermittent-input needs D = 0, got feed-through from {fed}")
+    CB = model.C @ model.B
+    CB[np.abs(CB) <= 1e-14 * np.abs(model.C) @ np.abs(model.B)] = 0  # Rounding left over from a cancellation.
+    information = CB.T @ inverse(model.R + model.C @ model.Q @ model.C.T) @ CB
+    values, vectors = np.linalg.eigh(correlation_of(information)[0])
+    hidden = vectors[:, values < 1e2 * _DEPENDENT]
+    if hidden.size:
+        involved = ", ".join(map(repr, names[np.abs(hidden).max(axis=1) > 1e-4]))
+        raise PlantError(
+            f"model.B: intermittent-input needs rank(CB) = {len(names)}, got {len(names) - hidden.shape[1]}: "
+            f"the next reading does not show, or cannot tell apart, {involved}. The monitor has no such limit"
+        )
+    return np.sqrt(np.diag(inverse(information)))
+
+
+@kernel
+def _run(
+    dynamics: Dynamics,
+    channels: Channels,
+    limits: Floats,
+    state: State,
+    work: Workspace,
+    columns: Floats,
+    block: Block,
+    out: Output,
+    first: bool,
+) -> int:
+    X, P, n = state.X, state.P, len(limits)
+    for i in range(len(block.y)):
+        free = 0
+        if i > 0 or not first:
+            free = _release(channels, block.arrived[i], state, columns)
+            prepare_step(dynamics, X, block.u[i])
+            predict(dynamics, X, P, work)
+            if diverged(X, P, limits):
+                return i
+        prepare_reading(dynamics, X, block.u[i + 1])
+        readings = select(dynamics, block.y[i], work)
+        out.misfit[i] = correct(dynamics, X, P, block.y[i], work)
+        out.freedom[i] = readings
+        if free:
+            out.misfit[i], used = _estimate_inputs(channels, state, work, columns[:free], columns[-1])
+            out.freedom[i] -= used
+        if diverged(X, P, limits) or math.isnan(out.misfit[i]):
+            return i
+        write_state(X, P, out.x[i], out.x_variance[i])
+        write_state(X[n:], P[n:, n:], out.disturbance[i], out.disturbance_variance[i])
+        _test(channels, state, readings < len(work.seen), out, i)
+    return len(block.y)
+
+
+@step
+def _release(channels: Channels, arrived: Flags, state: State, columns: Floats) -> int:
+    """Forget ν on the channels whose packet arrived, and give each a column. Returns how many."""
+    q, size = channels.entries.shape
+    free = 0
+    for j in range(q):
+        if arrived[j] or not channels.use_acks:
+            row = size - q + j
+            state.X[row] = 0.0
+            for other in range(size):
+                state.P[row, other] = state.P[other, row] = 0.0
+            fill(columns[free], 0.0)
+            assign(columns[free, -size:], channels.deviations[j], channels.entries[j])
+            free += 1
+    return free
+
+
+@step
+def _estimate_inputs(
+    channels: Channels, state: State, work: Workspace, columns: Floats, mean: Floats
+) -> tuple[float, int]:
+    """The second stage. Returns the misfit that is left, and the degrees of freedom that it used up.
+
+    A row of `columns` is [whitened signature, prior, effect on X].
+    """
+    m, evidence = len(work.seen), len(mean) - len(state.X)
+    rank = len(columns) if work.count[0] == m else _visible_rank(columns, work, evidence)
+    for j in range(len(columns)):
+        fill(columns[j, :evidence], 0.0)
+        correct_column(columns[j, evidence:], columns[j], work)
+        if rank < len(columns):
+            columns[j, m + j] = 1.0 / _ANYTHING
+    fill(mean, 0.0)
+    assign(mean, 1.0, work.residual)
+    assign(mean[evidence:], 1.0, state.X)
+    for j in range(len(columns)):
+        absorb(columns, j, mean, evidence)
+        add_outer(state.P, 1.0, columns[j, evidence:])
+    assign(state.X, 1.0, mean[evidence:])
+    return dot(mean[:evidence], mean), rank
+
+
+@step
+def _visible_rank(columns: Floats, work: Workspace, evidence: int) -> int:
+    """The rank of C B over the readings at hand and the free channels. It uses the signatures as scratch."""
+    count, rank = work.count[0], 0
+    for j in range(len(columns)):
+        signature = columns[j, :count]
+        for i in range(count):
+            signature[i] = dot(work.rows[i], columns[j, evidence:])
+        energy = dot(signature, signature)
+        for earlier in range(j):
+            overlap = dot(signature, columns[earlier])
+            for i in range(count):
+                signature[i] -= overlap * columns[earlier, i]
+        own = dot(signature, signature)
+        visible = own > _DEPENDENT * max(energy, 1.0)
+        assign(signature, 1.0 / math.sqrt(own) if visible else 0.0, signature)
+        rank += visible
+    return rank
+
+
+@step
+def _test(channels: Channels, state: State, readings_missing: bool, out: Output, i: int) -> None:
+    out.cause[i], highest = NO_CAUSE, 0.0
+    for j in range(len(state.streaks)):
+        deviation = math.sqrt(out.disturbance_variance[i, j])
+        if readings_missing and deviation > _UNKNOWN * channels.deviations[j]:
+            out.disturbance[i, j] = out.disturbance_variance[i, j] = math.nan
+        score = abs(out.disturbance[i, j]) / deviation
+        state.streaks[j] = state.streaks[j] + 1 if score > channels.limit else 0
+        if state.streaks[j] > 0 and score > highest:
+            out.cause[i], out.age[i], highest = j, state.streaks[j], score

@@ -1,0 +1,66 @@
+"""A first look at each reading, before the filters take it."""
+
+import math
+
+from ...arrays import Floats
+from ...kernels.algebra import dot
+from ...kernels.compile import step
+from ...kernels.dynamics import Dynamics
+from ...kernels.gaussian import Workspace, innovation, innovation_variance
+from .bank import NO_CHANNEL, UNEXPLAINED, Bank
+from .state import Filters, Scratch, Sensors
+
+_WILD = 5.0  # Deviations from what the likeliest filter expects.
+# Withholding a reading costs one, and each sample pays a little back, so that spikes which keep coming count.
+_LARGEST_DEBT = 2.0
+_REPAYMENT = 0.05
+
+
+@step
+def screen(
+    dynamics: Dynamics,
+    bank: Bank,
+    filters: Filters,
+    sensors: Sensors,
+    leader: int,
+    y: Floats,
+    work: Workspace,
+    scratch: Scratch,
+) -> tuple[float, int]:
+    """Copy the readings to `scratch.y`, withholding a wild one unless the one before it was wild too.
+
+    Returns the misfit of those withheld, and their number.
+    """
+    channel, mean = bank.channel[leader], filters.means[leader]
+    misfit, count = 0.0, 0
+    for j in range(len(y)):
+        scratch.y[j] = y[j]
+        if math.isnan(y[j]):
+            continue
+        _note_repeats(sensors, j, y[j])
+        sight = 0.0 if channel == NO_CHANNEL else bank.sight[channel, j]
+        variance = scratch.variances[j] = innovation_variance(dynamics, filters.P, j, work)
+        for row in range(filters.ranks[leader]):
+            column = filters.columns[leader, row]
+            variance += (dot(dynamics.C[j], column) + sight * column[-1]) ** 2
+        surprise = (innovation(dynamics, mean, y, j) - sight * mean[-1]) ** 2 / variance
+        wild = surprise > _WILD**2 and leader != UNEXPLAINED and channel != bank.inputs + j
+        withhold = wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT
+        sensors.withheld[j] = 1.0 if withhold else 0.0
+        sensors.debt[j] = max(sensors.debt[j] + sensors.withheld[j] - _REPAYMENT, 0.0)
+        if withhold:
+            scratch.y[j] = math.nan
+            misfit += surprise
+            count += 1
+    return misfit, count
+
+
+@step
+def _note_repeats(sensors: Sensors, j: int, reading: float) -> None:
+    if reading == sensors.latest[j]:
+        sensors.repeats[j] += 1.0
+    else:
+        sensors.runs[j] += 1.0 if sensors.repeats[j] > 0 else 0.0
+        sensors.changes[j] += 1.0
+        sensors.repeats[j] = 0.0
+    sensors.latest[j] = reading

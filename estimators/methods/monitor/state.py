@@ -1,0 +1,93 @@
+"""What the monitor remembers from one sample to the next, and its scratch."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Integers
+from .bank import columns_kept
+
+
+class Filters(NamedTuple):
+    """Filter f believes [x; a] to have the mean `means[f]` and the covariance diag(P, 0) + U Uᵀ.
+
+    P is that of the plain Kalman filter, and U has the first `ranks[f]` rows of `columns[f]` as its columns.
+    """
+
+    P: Floats
+    means: Floats
+    columns: Floats
+    ranks: Integers
+    log_p: Floats
+    drives: Floats  # The learnt variance of what changes a in one step.
+    ages: Floats  # Steps since the attack began, averaged over the onsets that the filter has taken in.
+    missed: Floats  # Steps of a gap just crossed.
+    alarm: Flags
+    lagged: Floats  # The mean and variance of the previous ν, for commands with feed-through.
+
+    @staticmethod
+    def allocate(count: int, n: int, q: int) -> "Filters":
+        return Filters(
+            np.zeros((n, n)),
+            np.zeros((count, n + 1)),
+            np.zeros((count, columns_kept(n) + 1, n + 1)),
+            np.zeros(count, dtype=np.int64),
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros(1),
+            np.zeros(1, dtype=np.bool_),
+            np.zeros((q, 2)),
+        )
+
+
+class Sensors(NamedTuple):
+    """One entry for each output."""
+
+    latest: Floats  # Its previous reading.
+    repeats: Floats  # Times in a row that the reading was exactly the previous one.
+    runs: Floats  # Such runs that have ended,
+    changes: Floats  # and readings that differed.
+    level: Floats  # Where it would be stuck,
+    level_count: Floats  # from so many readings.
+    debt: Floats  # Grows with each wild reading that is withheld.
+    withheld: Floats  # One if the latest reading was.
+    offset: Floats  # The running mean and excess variance of its innovation, for `unexplained`.
+    excess: Floats
+
+    @staticmethod
+    def allocate(m: int) -> "Sensors":
+        return Sensors(*(np.zeros(m) for _ in Sensors._fields))
+
+
+class Scratch(NamedTuple):
+    source: Floats  # The leader's columns and then its mean, with its attack ended.
+    pool: Floats  # Columns that wait to be compressed.
+    table: Floats  # Columns and then the mean, each as [whitened signature, prior, x, a].
+    sights: Floats  # Whitened.
+    y: Floats  # The readings, less those withheld.
+    variances: Floats  # Of each output's innovation under the plain filter.
+    energies: Floats
+    fresh: Floats  # For each filter: the share of its weight that began at this step,
+    driven: Flags  # whether its last column is this step's change of a,
+    misfits: Floats
+    freedoms: Floats
+    probabilities: Floats
+
+    @staticmethod
+    def allocate(count: int, n: int, q: int, m: int) -> "Scratch":
+        rows = columns_kept(n) + 1
+        return Scratch(
+            np.zeros((rows + 1, n + 1)),
+            np.zeros((2 * rows + 1, n + 1)),
+            np.zeros((rows + 1, m + rows + n + 1)),
+            np.zeros((q + m, m)),
+            np.zeros(m),
+            np.zeros(m),
+            np.zeros(n + 1),
+            np.zeros(count),
+            np.zeros(count, dtype=np.bool_),
+            np.zeros(count),
+            np.zeros(count),
+            np.zeros(count),
+        )

@@ -1,0 +1,87 @@
+"""The keys of a plant file."""
+
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from .schema import Covariance, Matrix, Name, Positive, Section, Share, Vector, describe
+
+MOST_SIGNALS = 500
+
+
+class Signal(Section):
+    name: Name
+    unit: Annotated[str, Field(max_length=200)] | None = None
+    tag: Name | None = Field(None, description="The signal's name in logs and SCADA messages.")
+    resolution: Positive | None = Field(None, description="The step to which its values are rounded.")
+
+    @property
+    def column(self) -> str:
+        return self.tag or self.name
+
+
+def _name_alone(value: object) -> object:
+    if not isinstance(value, str | dict):
+        raise ValueError(f"expected a name or {{name, unit, tag, resolution}}, got {describe(value)}")
+    return {"name": value} if isinstance(value, str) else value
+
+
+SignalList = Annotated[
+    list[Annotated[Signal, BeforeValidator(_name_alone, json_schema_input_type=str | Signal)]],
+    Field(max_length=MOST_SIGNALS),
+]
+
+
+class ModelSection(Section):
+    """x' = A x + B (u - u0) + w and y = y0 + C x + D (u - u0) + v, with cov w = Q and cov v = R."""
+
+    kind: Literal["linear"] = "linear"
+    time: Literal["discrete", "continuous"] = "discrete"
+    A: Matrix = None
+    B: Matrix = None
+    C: Matrix = None
+    D: Matrix = None
+    Q: Covariance
+    R: Covariance
+    P0: Covariance
+    x0: Vector = None
+    u0: Vector = None
+    y0: Vector = None
+
+
+class Network(Section):
+    channels: Literal["separate", "single"] = "separate"
+    arrival_rate: Share | None = Field(None, description="The usual share of commands that arrive.")
+    missing_rate: Share | None = Field(None, description="The usual share of readings that are missing.")
+
+
+class IdsRates(Section):
+    detection_rate: Share
+    false_alarm_rate: Share
+
+
+class Settings(Section):
+    """What every estimator takes. Each method extends it."""
+
+    kind: str = "monitor"
+    false_alarm_rate: float = Field(
+        1e-5, gt=0, lt=1, description="The largest share of attack-free samples in alarm."
+    )
+
+
+class EstimatorSection(Settings):
+    """The method, and any settings of its own."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class PlantFile(Section):
+    period: Positive = Field(description="Seconds between samples.")
+    inputs: SignalList | None = None
+    outputs: SignalList = Field(min_length=1)
+    states: SignalList | None = None
+    time_column: Name | None = None
+    model: ModelSection
+    network: Network = Network()
+    ids: IdsRates | None = None
+    estimator: EstimatorSection = EstimatorSection()
