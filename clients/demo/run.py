@@ -41,7 +41,7 @@ async def _run(port: int, data: Path, seconds: float | None) -> None:
             await client.put_plant(panel.name, panel.plant.document)
         print(f"Loopwarden is ready at {url} (API: {url}/docs)")
         print(f"Streaming {len(panels)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
-        print("The service sees only commands and readings. The first attack comes in 8 seconds.\n")
+        print("The service sees only commands and readings. The first attack comes in 8 s.\n")
         steps = _ENDLESS if seconds is None else min(max(round(seconds * RATE), 1), _ENDLESS)
         with show(panels) as report:
             async with asyncio.TaskGroup() as tasks:

@@ -42,9 +42,9 @@ def _line(event: Event) -> str:
 def _table(panels: Sequence[Panel]) -> Table:
     table = Table(box=box.ROUNDED, show_lines=True)
     table.add_column("Plant", width=18)
-    table.add_column("Readings", width=21)
-    table.add_column("Simulated truth", width=19)
-    table.add_column("Loopwarden says", width=19)
+    table.add_column("Readings", width=17)
+    table.add_column("Simulated truth", width=16)
+    table.add_column("Loopwarden says", width=16)
     for panel in panels:
         about = Text.assemble((panel.name, "bold"), f"\n{panel.plant.kind}\nk={panel.k}")
         if panel.lost:

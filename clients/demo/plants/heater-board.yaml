@@ -5,8 +5,8 @@ inputs:
   - {name: heater1, unit: "%"}
   - {name: heater2, unit: "%"}
 outputs:
-  - {name: temperature1, unit: °C}
-  - {name: temperature2, unit: °C}
+  - {name: temp1, unit: °C}
+  - {name: temp2, unit: °C}
 model:
   kind: linear
   time: continuous

@@ -6,4 +6,4 @@ commands:
   heater2: {shape: sine, size: 15, period: 300, offset: 50}
 attacks:
   - {on: "actuator:heater1", start: 150, end: 270, every: 600, size: 40}
-  - {on: "sensor:temperature2", start: 450, end: 550, every: 600, size: 2}
+  - {on: "sensor:temp2", start: 450, end: 550, every: 600, size: 2}
