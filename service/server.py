@@ -57,6 +57,8 @@ def serve(
 
     # Beside a busy thread, the event loop waits this long for the GIL after each system call.
     sys.setswitchinterval(0.001)
+    # A long list of samples is many small objects and no cycles; by default they are scanned over and over.
+    gc.set_threshold(50_000)
     asyncio.run(main())
 
 

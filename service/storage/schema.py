@@ -21,6 +21,7 @@ CREATE TABLE revisions (
 -- Apart from revisions, whose row is written again by every append.
 CREATE TABLE documents (log INTEGER PRIMARY KEY, document BLOB NOT NULL);
 CREATE TABLE snapshots (log INTEGER PRIMARY KEY, snapshot BLOB NOT NULL);
+-- A row at or past its revision's next_k is only staged, and is not part of the log.
 CREATE TABLE records (
     log INTEGER NOT NULL,
     k INTEGER NOT NULL,
@@ -67,7 +68,7 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     connection.execute("PRAGMA synchronous = FULL")
     # On macOS a plain fsync stops at the drive's cache.
     connection.execute("PRAGMA fullfsync = ON")
-    # Gives back the space that one very long batch made the write-ahead log take.
+    # Gives back the space that the write-ahead log took while readers kept it from being reused.
     connection.execute(f"PRAGMA journal_size_limit = {64 * 2**20}")
     if not tables:
         connection.executescript(

@@ -6,6 +6,7 @@ import sqlite3
 from collections.abc import Collection, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,13 @@ from .writer import Writer
 DATABASE_NAME = "loopwarden.db"
 
 _READERS = 2
-_PURGE_ROWS = 5000
+_TRANSACTION_ROWS = 2048
 
 _LOG = "(SELECT log FROM revisions WHERE plant = ? AND revision = ?)"
-_RECORDS = f"SELECT k, seconds, sample, result FROM records WHERE log = {_LOG}"
+# The plus keeps `next_k` out of the choice of index, which belongs to the caller's condition.
+_RECORDS = """
+    SELECT k, seconds, sample, result FROM revisions CROSS JOIN records USING (log)
+    WHERE plant = ? AND revision = ? AND +k < next_k"""
 _REVISIONS = """
     SELECT plant, revision, opened, samples, next_k,
            (SELECT result FROM records WHERE log = r.log AND k = r.next_k - 1)
@@ -113,16 +117,18 @@ class SqliteStore:
     async def append(
         self, plant: str, number: int, next_k: int | None, records: Sequence[Record], snapshot: bytes | None
     ) -> None:
-        def apply(db: sqlite3.Connection) -> None:
+        # A long append is staged in short transactions, between other plants' commits. Its rows count only
+        # once the last of them has moved `next_k` past them.
+        def stage(start: int, db: sqlite3.Connection) -> None:
             current = db.execute(_CURRENT, (plant,)).fetchone()
             if current is None or current[1:] != (number, next_k):
                 raise _moved(plant)
             log = current[0]
-            # Many rows to a statement: sqlite3 gives up the GIL for each statement it runs, and getting it
-            # back from a busy event loop costs far more than the row.
-            for piece in _pieces(records):
-                values = [value for record in piece for value in (log, *record)]
-                db.execute("INSERT INTO records VALUES " + ",".join(["(?,?,?,?,?)"] * len(piece)), values)
+            if start == 0:  # An append that failed may have left rows staged.
+                db.execute("DELETE FROM records WHERE log = ? AND k >= ?", (log, next_k or 0))
+            _insert(db, log, records[start : start + _TRANSACTION_ROWS])
+            if start + _TRANSACTION_ROWS < len(records):
+                return
             db.execute(
                 "UPDATE revisions SET next_k = ?, samples = samples + ? WHERE log = ?",
                 (records[-1].k + 1, len(records), log),
@@ -130,7 +136,8 @@ class SqliteStore:
             if snapshot is not None:
                 db.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (log, snapshot))
 
-        await self._writer.write(apply)
+        for start in range(0, len(records), _TRANSACTION_ROWS):
+            await self._writer.write(partial(stage, start))
 
     async def delete(self, plant: str) -> bool:
         # The plant vanishes at once; its rows go in short transactions, between other plants' commits.
@@ -159,6 +166,14 @@ class SqliteStore:
             raise StorageError(f"the database could not be read: {error}") from error
 
 
+def _insert(db: sqlite3.Connection, log: int, records: Sequence[Record]) -> None:
+    # Many rows to a statement: sqlite3 gives up the GIL for each statement it runs, and getting it back
+    # from a busy event loop costs far more than the row.
+    for piece in _pieces(records):
+        values = [value for record in piece for value in (log, *record)]
+        db.execute("INSERT INTO records VALUES " + ",".join(["(?,?,?,?,?)"] * len(piece)), values)
+
+
 def _pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
     """Slices whose lengths are powers of two, so that few distinct statements are prepared."""
     start = 0
@@ -174,9 +189,9 @@ def _purge_some(db: sqlite3.Connection) -> bool:
         return False
     purged = db.execute(
         "DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE log = ? LIMIT ?)",
-        (row[0], _PURGE_ROWS),
+        (row[0], _TRANSACTION_ROWS),
     ).rowcount
-    if purged < _PURGE_ROWS:
+    if purged < _TRANSACTION_ROWS:
         for table in ("snapshots", "documents", "revisions"):
             db.execute(f"DELETE FROM {table} WHERE log = ?", row)
     return True

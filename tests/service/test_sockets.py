@@ -1,5 +1,6 @@
 import json
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -122,16 +123,18 @@ def test_a_viewer_that_never_reads_holds_nobody_up_and_is_told_of_its_gap(server
 
 
 def test_a_long_batch_does_not_hold_up_pings_probes_or_another_stream(server, http, new_plant):
-    busy, rounds = new_plant(), 0
+    busy, rounds = new_plant(), []
     body = json.dumps([{"y": [0.01, 0.02], "u": [0, 0]}] * 60_000)
     with open_socket(server, new_plant(random_walk()), "stream") as live, ThreadPoolExecutor(1) as pool:
         batch = pool.submit(http.post, f"/v1/plants/{busy}/samples", content=body)
-        # Counted, not timed: a blocked event loop would allow a round or two before the batch is stored.
-        while http.get(f"/v1/plants/{busy}").json()["next_k"] is None and not batch.done():
+        while not batch.done():
+            started = time.monotonic()
             assert live.ping().wait(60)
             assert http.get("/readyz").status_code == 200
             live.send('{"y": [0]}')
-            assert receive(live)["k"] == rounds
-            rounds += 1
+            assert receive(live)["k"] == len(rounds)
+            time.sleep(0.02)
+            rounds.append(time.monotonic() - started)
         assert len(batch.result().json()) == 60_000
-    assert rounds >= 8
+    # A share, not a speed: on a blocked event loop, one round would last for most of the batch.
+    assert max(rounds) < sum(rounds) / 3

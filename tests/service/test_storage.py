@@ -72,6 +72,20 @@ def test_one_refused_write_fails_neither_in_part_nor_its_neighbours(tmp_path):
     with_store(tmp_path, scenario)
 
 
+def test_a_long_append_that_fails_at_its_end_leaves_nothing_to_see_and_nothing_in_the_way(tmp_path):
+    async def scenario(store):
+        await store.open_revision("a", 1, b"{}")
+        await store.append("a", 1, None, records([0]), None)
+        with pytest.raises(StorageError):
+            await store.append("a", 1, 1, records([*range(1, 7000), 6999]), None)
+        assert await store.read("a", 1, 0, 10**6, 10**6) == records([0])
+        assert await store.find("a", 1, {1}, {102.0}) == []
+        await store.append("a", 1, 1, records([5, 9000]), None)
+        assert await store.read("a", 1, 0, 10**6, 10**6) == records([0, 5, 9000])
+
+    with_store(tmp_path, scenario)
+
+
 def test_deleting_a_plant_removes_all_its_rows_and_no_others(tmp_path):
     async def scenario(store):
         for plant, number, count in (("a", 1, 12_000), ("b", 1, 3), ("a", 2, 5)):
