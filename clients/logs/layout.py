@@ -81,6 +81,9 @@ class _Columns:
 
     def _describe_absent(self, absent: list[str]) -> str:
         problem = f"no column is named {_listed(absent)}"
+        if any(cell.isdecimal() for cell in self._header.cells):
+            row = _listed(self._header.cells)
+            return f"{problem}; expected a header with a column for each signal, got {row}"
         if close := get_close_matches(absent[0], self.free.values(), n=1, cutoff=0.75):
             problem += f" (is {quoted(close[0])} meant?)"
         return (
