@@ -3,6 +3,7 @@
 import os
 import re
 import signal
+from functools import partial
 
 import httpx
 import pytest
@@ -31,7 +32,9 @@ def test_each_attack_of_the_first_five_minutes_is_named_and_cleared_and_nothing_
 
 @posix
 def test_ctrl_c_ends_the_demo_cleanly_and_removes_its_data(tmp_path):
-    with started("demo", env=os.environ | {"TMPDIR": str(tmp_path)}) as process:
+    # A test run in the background ignores SIGINT, and the demo would inherit that.
+    hear_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with started("demo", env=os.environ | {"TMPDIR": str(tmp_path)}, preexec_fn=hear_ctrl_c) as process:
         url = re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
         plants = httpx.get(f"{url}/v1/plants", trust_env=False).json()["plants"]
         assert {plant["id"] for plant in plants} == set(PLANTS)
