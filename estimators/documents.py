@@ -79,12 +79,14 @@ def parse_document(content: bytes) -> object:
 
 def _decode(content: bytes) -> str:
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    for encoding in ["utf-16"] if wide else ["utf-8-sig", "cp1252"]:
+    # Damaged UTF-8 would pass for Windows-1252, with its other characters garbled.
+    legacy = ["cp1252"] if content.decode("utf-8", "ignore").isascii() else []
+    for encoding in ["utf-16"] if wide else ["utf-8-sig", *legacy]:
         try:
             return content.decode(encoding)
         except UnicodeDecodeError:
             continue
-    raise DocumentError("expected text in UTF-8, UTF-16 or Windows-1252")
+    raise DocumentError("expected text in one encoding: UTF-8, UTF-16 or Windows-1252")
 
 
 def _unique(pairs: Iterable[tuple[str, object]]) -> dict[str, object]:

@@ -4,6 +4,7 @@ import copy
 import os
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from .schema import describe, validate
 class Signals(tuple[Signal, ...]):
     """A plant's inputs, outputs or states, in order."""
 
-    @property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return tuple(signal.name for signal in self)
 

@@ -12,8 +12,8 @@ MOST_SIGNALS = 500
 class Signal(Section):
     name: Name
     unit: Annotated[str, Field(max_length=200)] | None = None
-    tag: Name | None = Field(None, description="The signal's name in logs and SCADA messages.")
-    resolution: Positive | None = Field(None, description="The step to which its values are rounded.")
+    tag: Name | None = Field(default=None, description="The signal's name in logs and SCADA messages.")
+    resolution: Positive | None = Field(default=None, description="The step to which its values are rounded.")
 
     @property
     def column(self) -> str:
@@ -51,8 +51,10 @@ class ModelSection(Section):
 
 class Network(Section):
     channels: Literal["separate", "single"] = "separate"
-    arrival_rate: Share | None = Field(None, description="The usual share of commands that arrive.")
-    missing_rate: Share | None = Field(None, description="The usual share of readings that are missing.")
+    arrival_rate: Share | None = Field(default=None, description="The usual share of commands that arrive.")
+    missing_rate: Share | None = Field(
+        default=None, description="The usual share of readings that are missing."
+    )
 
 
 class IdsRates(Section):
@@ -65,7 +67,7 @@ class Settings(Section):
 
     kind: str = "monitor"
     false_alarm_rate: float = Field(
-        1e-5, gt=0, lt=1, description="The largest share of attack-free samples in alarm."
+        default=1e-5, gt=0, lt=1, description="The largest share of attack-free samples in alarm."
     )
 
 

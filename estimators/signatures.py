@@ -53,4 +53,4 @@ def step_signatures(model: LinearModel, scale: Floats, steps: int) -> Floats:
             errors = np.concatenate([errors, power @ errors + (loop @ errors[-1] + drive)])
             power = power @ power
         errors = np.where(sight.any(axis=0), errors[:steps], errors[1 : steps + 1])
-        return np.nan_to_num(whitener @ (model.C @ errors + sight), posinf=0, neginf=0)
+        return np.asarray(np.nan_to_num(whitener @ (model.C @ errors + sight), posinf=0, neginf=0))

@@ -20,10 +20,10 @@ LARGEST_STATE = 1e140
 
 
 class Workspace(NamedTuple):
-    """Scratch for one filter. Of the arrays with a row for each output, the first `count` rows are in use."""
+    """Scratch for one filter. Of the arrays with a row for each output, the first `taken` rows are in use."""
 
     seen: Integers  # The outputs that were read,
-    count: Integers  # and how many; -1 before the first sample.
+    taken: Integers  # and how many; -1 before the first sample.
     whitener: Floats  # T with T R Tᵀ = I. A missing output has a column of zeros.
     rows: Floats  # T C
     gains: Floats
@@ -87,8 +87,8 @@ def select(dynamics: Dynamics, y: Floats, work: Workspace) -> int:
             same = same and work.seen[count] == j
             work.seen[count] = j
             count += 1
-    if not same or count != work.count[0]:
-        work.count[0] = count
+    if not same or count != work.taken[0]:
+        work.taken[0] = count
         _whiten(dynamics, work)
     return count
 
@@ -97,7 +97,7 @@ def select(dynamics: Dynamics, y: Floats, work: Workspace) -> int:
 def _whiten(dynamics: Dynamics, work: Workspace) -> None:
     """Gram-Schmidt on the unit vectors of the outputs, in the inner product that R defines."""
     T = work.whitener
-    for i in range(work.count[0]):
+    for i in range(work.taken[0]):
         j = work.seen[i]
         fill(T[i], 0.0)
         T[i, j] = 1.0
@@ -118,7 +118,7 @@ def _whiten(dynamics: Dynamics, work: Workspace) -> None:
 def correct_covariance(P: Floats, work: Workspace) -> None:
     """Take the selected readings into P, and keep the gains."""
     b, k = work.vector, work.other
-    for i in range(work.count[0]):
+    for i in range(work.taken[0]):
         c = work.rows[i]
         multiply(b, P, c)
         variance = max(dot(c, b), 0.0) + 1.0
@@ -135,7 +135,7 @@ def correct_covariance(P: Floats, work: Workspace) -> None:
 def log_determinant(work: Workspace) -> float:
     """Of the innovation's covariance."""
     total = 0.0
-    for i in range(work.count[0]):
+    for i in range(work.taken[0]):
         total -= 2.0 * math.log(work.weights[i] * work.whitener[i, work.seen[i]])
     return total
 
@@ -144,7 +144,7 @@ def log_determinant(work: Workspace) -> float:
 def whiten(target: Floats, values: Floats, work: Workspace) -> None:
     """target = T values, and zero beyond the readings at hand."""
     for i in range(len(work.seen)):
-        target[i] = dot(work.whitener[i], values) if i < work.count[0] else 0.0
+        target[i] = dot(work.whitener[i], values) if i < work.taken[0] else 0.0
 
 
 @step
@@ -162,7 +162,7 @@ def correct_column(v: Floats, signature: Floats, work: Workspace) -> None:
     `signature` comes as T times the part of the reading that does not pass through v, and leaves as the
     whitened effect of v and that part on the innovation.
     """
-    for i in range(work.count[0]):
+    for i in range(work.taken[0]):
         signature[i] = (signature[i] + dot(work.rows[i], v)) * work.weights[i]
         add(v, -signature[i], work.gains[i])
 

@@ -1,4 +1,4 @@
-"""The intermittent unknown-input filter of Keller, Chabir and Sauter, and of Chabir, Rhouma, Keller and Sauter."""
+"""The intermittent unknown-input filter of Keller et al. (2016) and Chabir et al. (2018)."""
 
 import math
 from typing import Any, NamedTuple
@@ -231,7 +231,7 @@ def _estimate_inputs(
     A row of `columns` is [whitened signature, prior, effect on X].
     """
     m, evidence = len(work.seen), len(mean) - len(state.X)
-    rank = len(columns) if work.count[0] == m else _visible_rank(columns, work, evidence)
+    rank = len(columns) if work.taken[0] == m else _visible_rank(columns, work, evidence)
     for j in range(len(columns)):
         fill(columns[j, :evidence], 0.0)
         correct_column(columns[j, evidence:], columns[j], work)
@@ -250,7 +250,7 @@ def _estimate_inputs(
 @step
 def _visible_rank(columns: Floats, work: Workspace, evidence: int) -> int:
     """The rank of C B over the readings at hand and the free channels. It uses the signatures as scratch."""
-    count, rank = work.count[0], 0
+    count, rank = work.taken[0], 0
     for j in range(len(columns)):
         signature = columns[j, :count]
         for i in range(count):

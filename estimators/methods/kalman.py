@@ -119,11 +119,11 @@ def _run(
         if tests.cusum < math.inf:
             _accumulate(dynamics, tests, state, block.y[i], work)
         out.misfit[i] = correct(dynamics, x, P, block.y[i], work)
-        out.freedom[i] = work.count[0]
+        out.freedom[i] = work.taken[0]
         if diverged(x, P, limits) or math.isnan(out.misfit[i]):
             return i
         write_state(x, P, out.x[i], out.x_variance[i])
-        state.streak[0] = state.streak[0] + 1 if out.misfit[i] > tests.chi_square[work.count[0]] else 0
+        state.streak[0] = state.streak[0] + 1 if out.misfit[i] > tests.chi_square[work.taken[0]] else 0
         out.cause[i], out.age[i] = _verdict(tests, state)
     return len(block.y)
 

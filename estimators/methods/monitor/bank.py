@@ -29,8 +29,7 @@ _ONSET_SIZE = 4.0
 _SLOWEST_WANDER = 0.2
 _FAINTEST_NOISE = 3.0
 _SHARES = {STEP: 0.5, WANDER: 0.2, NOISE: 0.15, STUCK: 0.15}  # Of a channel's attacks.
-_ONSET_CHANCE = 0.3  # For each step, as a multiple of `false_alarm_rate`.
-_LARGEST_ONSET_CHANCE = 0.01
+_LARGEST_ONSET_CHANCE = 2e-3  # For each step. Below this, the chance is `false_alarm_rate`.
 _HORIZON = 256  # Steps of a signature that set a channel's scale.
 _COLUMNS = 4
 
@@ -100,5 +99,5 @@ def build_bank(plant: Plant, scale: Floats) -> Bank:
         direct=direct,
         yardstick=1e-12 * scale,
         inputs=q,
-        log_onset=math.log(min(_ONSET_CHANCE * plant.settings.false_alarm_rate, _LARGEST_ONSET_CHANCE)),
+        log_onset=math.log(min(plant.settings.false_alarm_rate, _LARGEST_ONSET_CHANCE)),
     )

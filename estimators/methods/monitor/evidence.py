@@ -19,6 +19,7 @@ _FASTEST_GROWTH = 25.0
 _LEVEL_MEMORY = 10.0  # Readings.
 _TAILS = 5.0  # Degrees of freedom of `unexplained`'s Student distribution.
 _UNEXPLAINED_HANDICAP = 0.5  # Nats a step: it can imitate any hypothesis, and should win only when none fits.
+_STUCK_HANDICAP = 0.1  # While the plant stands still, an offset fits as well, and says more.
 _RARE_REPEATS = 0.02
 
 
@@ -28,7 +29,7 @@ def whiten_sights(bank: Bank, work: Workspace, scratch: Scratch) -> None:
         if channel >= bank.inputs:
             for i in range(len(work.seen)):
                 scratch.sights[channel, i] = (
-                    work.whitener[i, channel - bank.inputs] if i < work.count[0] else 0.0
+                    work.whitener[i, channel - bank.inputs] if i < work.taken[0] else 0.0
                 )
         elif bank.direct[channel]:
             whiten(scratch.sights[channel], bank.sight[channel], work)
@@ -73,11 +74,11 @@ def correct_filter(
         learnt += 1.0 - dot(columns[j, m:evidence], columns[j, m:evidence])
         assign(filters.columns[f, j], 1.0, columns[j, evidence:])
     assign(filters.means[f], 1.0, mean[evidence:])
-    scratch.misfits[f], scratch.freedoms[f] = dot(mean[:evidence], mean), work.count[0]
+    scratch.misfits[f], scratch.freedoms[f] = dot(mean[:evidence], mean), work.taken[0]
     log_likelihood -= 0.5 * scratch.misfits[f]
 
     if stuck:
-        log_likelihood += _LOG_ROOT_TAU + math.log(size)
+        log_likelihood += _LOG_ROOT_TAU + math.log(size) - _STUCK_HANDICAP
         log_likelihood += _stuck_density(filters, sensors, f, output, reading_variance, scratch)
     elif kind in (WANDER, NOISE) and learnt > 1e-9:
         # Where the variance is right, the estimate of z is as large as the variance that z lost.
@@ -85,7 +86,7 @@ def correct_filter(
         filters.drives[f] = max(
             filters.drives[f] * (1.0 + _LEARNING_RATE * (ratio - 1.0)), bank.least_drive[f]
         )
-    return log_likelihood
+    return float(log_likelihood)
 
 
 @step
@@ -146,7 +147,7 @@ def unexplained_likelihood(
     dynamics: Dynamics, filters: Filters, sensors: Sensors, work: Workspace, scratch: Scratch
 ) -> float:
     """A Student density for the innovation, with a running mean and running variances for each output."""
-    m, count = len(work.seen), work.count[0]
+    m, count = len(work.seen), work.taken[0]
     if count == 0:
         return 0.0
     log_scales = 0.0

@@ -28,7 +28,7 @@ from .bank import NOISE, QUIET, UNEXPLAINED, Bank, build_bank
 from .evidence import correct_filter, unexplained_likelihood, whiten_sights
 from .screening import screen
 from .state import Filters, Scratch, Sensors
-from .transitions import HANDICAP, mix_filters, predict_filters, settle
+from .transitions import mix_filters, predict_filters, settle
 from .verdict import write_alarm, write_estimates
 
 _LONGEST_WANDER = 1e4  # Steps of a gap over which an attack's uncertainty goes on growing.
@@ -125,9 +125,8 @@ def _run(
             if diverged(filters.means[leader], filters.P, limits):
                 return i
             # An alarm must not fade while nothing is measured.
-            handicap = 0.0 if filters.alarm[0] and _nothing_in(block.y[i]) else HANDICAP
-            late = sensors.withheld[largest(sensors.withheld)]
-            mix_filters(bank, filters, leader, arrived, arriving, handicap, late, scratch)
+            paused = filters.alarm[0] and _nothing_in(block.y[i])
+            mix_filters(bank, filters, leader, arrived, arriving, paused, scratch)
         else:
             fill(scratch.fresh, 0.0)
             for f in range(len(scratch.driven)):

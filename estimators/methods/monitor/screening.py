@@ -3,7 +3,7 @@
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import dot
+from ...kernels.algebra import assign, dot
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, innovation, innovation_variance
@@ -11,9 +11,11 @@ from .bank import NO_CHANNEL, UNEXPLAINED, Bank
 from .state import Filters, Scratch, Sensors
 
 _WILD = 5.0  # Deviations from what the likeliest filter expects.
+_ERRATIC = 4.0  # An attack that multiplies a reading's variance by this accounts for its surprises.
 # Withholding a reading costs one, and each sample pays a little back, so that spikes which keep coming count.
 _LARGEST_DEBT = 2.0
 _REPAYMENT = 0.05
+_WILD_AT_ONSET = 300.0  # How much likelier a wild reading is when something begins than otherwise.
 
 
 @step
@@ -44,7 +46,10 @@ def screen(
             column = filters.columns[leader, row]
             variance += (dot(dynamics.C[j], column) + sight * column[-1]) ** 2
         surprise = (innovation(dynamics, mean, y, j) - sight * mean[-1]) ** 2 / variance
-        wild = surprise > _WILD**2 and leader != UNEXPLAINED and channel != bank.inputs + j
+        erratic = (
+            leader == UNEXPLAINED or channel == bank.inputs + j or variance > _ERRATIC * scratch.variances[j]
+        )
+        wild = surprise > _WILD**2 and not erratic
         withhold = wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT
         sensors.withheld[j] = 1.0 if withhold else 0.0
         sensors.debt[j] = max(sensors.debt[j] + sensors.withheld[j] - _REPAYMENT, 0.0)
@@ -52,7 +57,21 @@ def screen(
             scratch.y[j] = math.nan
             misfit += surprise
             count += 1
+    if count:
+        _expect_onset(filters, misfit, scratch)
     return misfit, count
+
+
+@step
+def _expect_onset(filters: Filters, misfit: float, scratch: Scratch) -> None:
+    """A withheld reading still says that something may have begun here, and how large it would be."""
+    for f in range(len(filters.log_p)):
+        gain = scratch.fresh[f] * (_WILD_AT_ONSET - 1.0)
+        filters.log_p[f] += math.log1p(gain)
+        filters.ages[f] += gain / (1.0 + gain) * (scratch.fresh_ages[f] - filters.ages[f])
+        if scratch.driven[f]:
+            column = filters.columns[f, filters.ranks[f] - 1]
+            assign(column, math.sqrt(misfit) / _WILD, column)
 
 
 @step

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
+from ...kernels.compile import step
 from .bank import columns_kept
 
 
@@ -41,6 +42,15 @@ class Filters(NamedTuple):
         )
 
 
+@step
+def own_variance(filters: Filters, f: int, s: int) -> float:
+    """Entry s of the diagonal of U Uᵀ."""
+    total = 0.0
+    for row in range(filters.ranks[f]):
+        total += filters.columns[f, row, s] ** 2
+    return total
+
+
 class Sensors(NamedTuple):
     """One entry for each output."""
 
@@ -69,6 +79,7 @@ class Scratch(NamedTuple):
     variances: Floats  # Of each output's innovation under the plain filter.
     energies: Floats
     fresh: Floats  # For each filter: the share of its weight that began at this step,
+    fresh_ages: Floats  # the age of that share,
     driven: Flags  # whether its last column is this step's change of a,
     misfits: Floats
     freedoms: Floats
@@ -85,6 +96,7 @@ class Scratch(NamedTuple):
             np.zeros(m),
             np.zeros(m),
             np.zeros(n + 1),
+            np.zeros(count),
             np.zeros(count),
             np.zeros(count, dtype=np.bool_),
             np.zeros(count),

@@ -10,14 +10,16 @@ from ...kernels.algebra import add, assign, fill, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, advance
-from .bank import NO_CHANNEL, NOISE, NONE, QUIET, RECOVERED, STEP, STUCK, WANDER, Bank
-from .state import Filters, Scratch
+from .bank import NO_CHANNEL, NOISE, NONE, QUIET, RECOVERED, STEP, STUCK, UNEXPLAINED, WANDER, Bank
+from .state import Filters, Scratch, own_variance
 
-_LOG_ENDING = math.log(3e-4)
-_LOG_CHANGE_OF_KIND = math.log(3e-5)
+_LOG_ENDING = math.log(1e-4)
+_LOG_CHANGE_OF_SIZE = math.log(7e-4)
+_LOG_CHANGE_OF_KIND = math.log(1e-6)
 # What an attack must gain on `nominal` in each step, in nats, to be believed. An attack of size zero fits
 # as well as none, so without this an alarm would clear slowly, and a slightly wrong model would raise one.
 HANDICAP = 0.04
+_FADING = 0.3  # The same during an alarm, for an attack that is known to be about zero.
 _NEGLIGIBLE = 1e-5  # A variance, as a share of the plain filter's.
 
 
@@ -54,11 +56,10 @@ def mix_filters(
     leader: int,
     arrived: Flags,
     arriving: Flags,
-    handicap: float,
-    late: float,
+    paused: bool,
     scratch: Scratch,
 ) -> None:
-    """`late` is one if a reading of the previous sample was withheld, so that an onset may have been there."""
+    """`paused` suspends the handicap."""
     leading = bank.channel[leader]
     rank, log_leader, leader_age = filters.ranks[leader], filters.log_p[leader], filters.ages[leader]
     can_leave = may_change(bank, leading, arrived, arriving)
@@ -73,18 +74,24 @@ def mix_filters(
         kind, channel = bank.kind[f], bank.channel[f]
         free = may_change(bank, channel, arrived, arriving)
         sibling = channel == leading and channel != NO_CHANNEL
-        own = filters.log_p[f] - (0.0 if kind == NONE else handicap)
+        own = filters.log_p[f]
+        if kind != NONE and not paused:
+            own -= _FADING if filters.alarm[0] and _has_vanished(bank, filters, f) else HANDICAP
         inflow = log_leader + _log_chance(bank, leader, f) if can_leave and free else -math.inf
         filters.log_p[f] = log_sum(own, inflow)
         fresh = math.exp(inflow - filters.log_p[f]) if inflow > own - 30.0 else 0.0
+        delay = 1.0 if channel != NO_CHANNEL and not bank.direct[channel] else 0.0
+        same_attack = sibling or (filters.alarm[0] and UNEXPLAINED in (f, leader))
+        scratch.fresh_ages[f] = leader_age if same_attack else delay
+        filters.ages[f] += fresh * (scratch.fresh_ages[f] - filters.ages[f])
+        if leader == UNEXPLAINED and channel != NO_CHANNEL and own > -math.inf:
+            fresh = min(fresh, 1e-6)  # That leader's state follows bad data, so the filter keeps its own.
         scratch.fresh[f] = fresh
 
         if sibling and kind in (STEP, WANDER):  # The attack goes on from its present level.
             _merge(bank, filters, f, fresh, filters.means[leader], filters.columns[leader, :rank], scratch)
         else:
             _merge(bank, filters, f, fresh, ended[rank], ended[:rank], scratch)
-        delay = 1.0 if channel != NO_CHANNEL and not bank.direct[channel] else 0.0
-        filters.ages[f] += fresh * ((leader_age if sibling else late + delay) - filters.ages[f])
 
         variance = (1.0 - fresh) * filters.drives[f] * (
             1.0 + filters.missed[0]
@@ -98,6 +105,13 @@ def mix_filters(
 
 
 @step
+def _has_vanished(bank: Bank, filters: Filters, f: int) -> bool:
+    variance = own_variance(filters, f, -1)
+    known = variance < bank.onset_variance[f] / 64.0
+    return bool(bank.kind[f] in (STEP, WANDER) and known and filters.means[f, -1] ** 2 < 4.0 * variance)
+
+
+@step
 def _log_chance(bank: Bank, leader: int, f: int) -> float:
     """Of going from the leader's hypothesis to filter f's in one step."""
     if f in (leader, QUIET):
@@ -105,7 +119,7 @@ def _log_chance(bank: Bank, leader: int, f: int) -> float:
     if f == RECOVERED:
         return -math.inf if leader == QUIET else _LOG_ENDING
     if bank.channel[f] == bank.channel[leader] and bank.channel[f] != NO_CHANNEL:
-        return _LOG_CHANGE_OF_KIND
+        return _LOG_CHANGE_OF_SIZE if bank.kind[f] in (STEP, WANDER) else _LOG_CHANGE_OF_KIND
     return float(bank.log_onset + bank.log_share[f])
 
 
@@ -113,7 +127,7 @@ def _log_chance(bank: Bank, leader: int, f: int) -> float:
 def _merge(
     bank: Bank, filters: Filters, f: int, fresh: float, mean: Floats, columns: Floats, scratch: Scratch
 ) -> None:
-    """Give filter f the first two moments of its mixture with another belief, which has the weight `fresh`."""
+    """Give filter f the first two moments of its mixture with another belief of weight `fresh`."""
     pool, count = scratch.pool, 0
     if fresh < 1.0:
         for row in range(filters.ranks[f]):

@@ -5,7 +5,7 @@ from ...kernels.algebra import add, fill, largest
 from ...kernels.compile import step
 from ...results import NO_CAUSE, Output
 from .bank import NO_CHANNEL, Bank
-from .state import Filters
+from .state import Filters, own_variance
 
 # Probabilities of `nominal` at which the alarm rises and falls.
 RISE = 0.01
@@ -41,24 +41,16 @@ def write_estimates(bank: Bank, filters: Filters, probabilities: Floats, out: Ou
         p, channel = probabilities[f], bank.channel[f]
         if p > _NEGLIGIBLE:
             for s in range(n):
-                variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + _excess(filters, f, s))
+                variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + own_variance(filters, f, s))
             if 0 <= channel < q:
                 nu_variance[channel] += p * (
-                    (filters.means[f, n] - nu[channel]) ** 2 + _excess(filters, f, n)
+                    (filters.means[f, n] - nu[channel]) ** 2 + own_variance(filters, f, n)
                 )
     for j in range(q):
         nu_variance[j] += max(1.0 - out.probabilities[i, j + 1], 0.0) * nu[j] ** 2
         if bank.direct[j]:  # These filters hold ν(k), and a result has ν(k-1).
             nu[j], filters.lagged[j, 0] = filters.lagged[j, 0], nu[j]
             nu_variance[j], filters.lagged[j, 1] = filters.lagged[j, 1], nu_variance[j]
-
-
-@step
-def _excess(filters: Filters, f: int, s: int) -> float:
-    total = 0.0
-    for row in range(filters.ranks[f]):
-        total += filters.columns[f, row, s] ** 2
-    return total
 
 
 @step
