@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from .errors import PlantError, SampleError, ScenarioError, SnapshotError
 
 if TYPE_CHECKING:
+    from .analysis import check_plant
     from .estimator import Estimator
     from .plant import Plant, load_plant, parse_plant
     from .registry import create_estimator, warm_up
@@ -24,6 +25,7 @@ __all__ = [
     "SampleError",
     "ScenarioError",
     "SnapshotError",
+    "check_plant",
     "create_estimator",
     "load_plant",
     "load_scenario",
@@ -36,6 +38,7 @@ _HOMES = {
     "Estimator": "estimator",
     "Plant": "plant",
     "Results": "results",
+    "check_plant": "analysis",
     "create_estimator": "registry",
     "load_plant": "plant",
     "load_scenario": "scenario",

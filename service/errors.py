@@ -62,6 +62,11 @@ class InvalidRequest(ServiceError):
     status = 422
 
 
+class CheckTimeout(ServiceError):
+    code = "check_timeout"
+    status = 422
+
+
 class PlantExists(ServiceError):
     code = "plant_exists"
     status = 409

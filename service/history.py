@@ -47,6 +47,9 @@ class History:
             raise await self._missing(plant_id)
         return document
 
+    async def current_document(self, plant_id: str) -> bytes:
+        return await self.document(plant_id, (await self._revision(plant_id, None)).number)
+
     async def page(self, plant_id: str, part: Part, span: Span, limit: int) -> bytes:
         """The first `limit` samples or results of the span, and where the next page starts."""
         revision = await self._check(plant_id, span)

@@ -18,6 +18,13 @@ STREAM_BYTES = 1 * MIB
 WATCH_BYTES = 4 * MIB
 """The results that may wait for one viewer; older ones are dropped."""
 
+CHECK_SECONDS = 40
+"""A check that takes longer is stopped."""
+
+CHECKS_WAITING = 8
+CHECK_WAIT_SECONDS = 15
+"""One check runs at a time. So many may wait for their turn, for so long."""
+
 PAGE_SIZE = 1000
 LARGEST_PAGE_SIZE = 10_000
 

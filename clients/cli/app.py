@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from .check import check
 from .demo import demo
 from .replay import replay
 from .serve import serve
@@ -22,7 +23,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, replay, simulate):
+for command in (demo, serve, replay, simulate, check):
     app.command()(command)
 
 

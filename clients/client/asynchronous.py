@@ -42,7 +42,7 @@ class AsyncClient:
 
     async def put_plant(self, plant_id: str, plant: PlantFile, replace: bool = False) -> Json:
         """Create a plant from a plant file's path or content. The same one again changes nothing."""
-        body = encode_plant(plant) if isinstance(plant, Mapping) else await asyncio.to_thread(_read, plant)
+        body = await _plant_body(plant)
         return cast(Json, await self._connection.request("PUT", plant_path(plant_id), body, replace=replace))
 
     async def plant(self, plant_id: str) -> Json:
@@ -60,6 +60,18 @@ class AsyncClient:
     async def delete(self, plant_id: str) -> None:
         """Remove a plant and all its history."""
         await self._connection.request("DELETE", plant_path(plant_id))
+
+    async def check(self, plant_id: str, *, arrival_rate: float | None = None) -> Json:
+        """What can go wrong on a stored plant: its `findings`, and the figures behind them."""
+        path = plant_path(plant_id, "/check")
+        return cast(Json, await self._connection.request("GET", path, arrival_rate=arrival_rate))
+
+    async def check_file(self, plant: PlantFile, *, arrival_rate: float | None = None) -> Json:
+        """The same for a plant file's path or content. Nothing is stored."""
+        body = await _plant_body(plant)
+        return cast(
+            Json, await self._connection.request("POST", "/v1/check", body, arrival_rate=arrival_rate)
+        )
 
     @overload
     async def send(self, plant_id: str, samples: Mapping[str, Any]) -> Json: ...
@@ -123,6 +135,10 @@ async def _each(
         async for batch in batches:
             for item in results_of(batch, on_error):
                 yield item
+
+
+async def _plant_body(plant: PlantFile) -> bytes:
+    return encode_plant(plant) if isinstance(plant, Mapping) else await asyncio.to_thread(_read, plant)
 
 
 def _read(path: str | os.PathLike[str]) -> bytes:

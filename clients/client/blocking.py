@@ -72,6 +72,14 @@ class Client:
         """Remove a plant and all its history."""
         self._call(self._client.delete(plant_id))
 
+    def check(self, plant_id: str, *, arrival_rate: float | None = None) -> Json:
+        """What can go wrong on a stored plant: its `findings`, and the figures behind them."""
+        return self._call(self._client.check(plant_id, arrival_rate=arrival_rate))
+
+    def check_file(self, plant: PlantFile, *, arrival_rate: float | None = None) -> Json:
+        """The same for a plant file's path or content. Nothing is stored."""
+        return self._call(self._client.check_file(plant, arrival_rate=arrival_rate))
+
     @overload
     def send(self, plant_id: str, samples: Mapping[str, Any]) -> Json: ...
     @overload

@@ -10,10 +10,11 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from ...estimators.plant_file import PlantFile
+from ..checks import Checks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, Unavailable, quote
 from ..fleet import Fleet
 from ..history import History
-from .routes import history_routes, json_reply, plant_routes, probe_routes, sample_routes
+from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
 from .sockets import close_with, socket_routes
 
 _DESCRIPTION = """
@@ -53,6 +54,7 @@ def create_app(fleet: Fleet, history: History) -> FastAPI:
         plant_routes(fleet, history),
         sample_routes(fleet),
         history_routes(history),
+        check_routes(Checks(), history),
         socket_routes(fleet),
         probe_routes(fleet),
     ):

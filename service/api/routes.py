@@ -8,6 +8,7 @@ from fastapi.responses import RedirectResponse, StreamingResponse
 
 from ...estimators.block import LARGEST_K
 from .. import limits
+from ..checks import Checks
 from ..errors import InvalidRequest, TooLarge, Unavailable, quote
 from ..fleet import PLANT_ID, Fleet
 from ..history import History, Part, Span, summary
@@ -16,6 +17,7 @@ from .schemas import errors
 
 PlantId = Annotated[str, Path(examples=["tank"], json_schema_extra={"pattern": f"^{PLANT_ID.pattern}$"})]
 HistoryQuery = Annotated[schemas.HistoryQuery, Query()]
+CheckQuery = Annotated[schemas.CheckQuery, Query()]
 
 _JSON_LINES = "application/x-ndjson"
 _PLANT_FILE = {"$ref": "#/components/schemas/PlantFile"}
@@ -123,6 +125,28 @@ def history_routes(history: History) -> APIRouter:
     ) -> Response:
         """The plant file of one revision."""
         return json_reply(await history.document(plant_id, revision))
+
+    return router
+
+
+def check_routes(checks: Checks, history: History) -> APIRouter:
+    router = APIRouter(prefix="/v1", tags=["checks"])
+    plant_file = {"schema": _PLANT_FILE, "example": schemas.PLANT_EXAMPLE}
+
+    @router.get("/plants/{plant_id}/check", response_model=schemas.Check, responses=errors(404, 422))
+    async def check_plant(plant_id: PlantId, query: CheckQuery) -> Response:
+        """What can go wrong on this plant, judged from its current plant file."""
+        return json_reply(await checks.run(await history.current_document(plant_id), query.arrival_rate))
+
+    @router.post(
+        "/check",
+        response_model=schemas.Check,
+        responses=errors(413, 422),
+        openapi_extra=_body({"application/json": plant_file, "application/yaml": plant_file}),
+    )
+    async def check_plant_file(request: Request, query: CheckQuery) -> Response:
+        """The same for a plant file, YAML or JSON. Nothing is stored."""
+        return json_reply(await checks.run(await _read(request, limits.PLANT_BYTES), query.arrival_rate))
 
     return router
 

@@ -12,6 +12,7 @@ from ...estimators.block import LARGEST_K
 from .. import limits
 
 Flag = bool | Literal[0, 1]
+Roots = list[tuple[float, float]]  # Real and imaginary parts, largest first.
 
 PLANT_EXAMPLE = {
     "period": 1,
@@ -117,6 +118,53 @@ class HistoryQuery(BaseModel):
     format: Literal["json", "jsonl"] = Field(
         "json", description="`jsonl` sends the whole range as JSON Lines, without pages."
     )
+
+
+class CheckQuery(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    arrival_rate: float | None = Field(
+        None, ge=0, le=1, description="The share of commands that arrive, instead of the plant file's."
+    )
+
+
+class Finding(BaseModel):
+    severity: Literal["error", "warning", "info"]
+    code: str = Field(examples=["zero-dynamics-attack"])
+    message: str
+
+
+class CovarianceBound(BaseModel):
+    trace: float = Field(description="Bounds the trace of the mean of P(k|k-1).")
+    x_std: list[float] = Field(description="Bounds the RMS error of each state.")
+    disturbance_std: list[float] = Field(description="The same for what is added to each command.")
+
+
+class ModePair(BaseModel):
+    modes: tuple[str, str]
+    observable: bool = Field(description="The readings tell them apart while the commands rest.")
+    strongly_observable: bool = Field(description="They do so whatever the commands.")
+
+
+class Check(BaseModel):
+    """A figure is absent where it does not apply, and `null` where a finding says why it has no value."""
+
+    findings: list[Finding] = Field(description="Gravest first.")
+    poles: Roots | None = None
+    stable: bool | None = None
+    observable: bool | None = None
+    detectable: bool | None = None
+    unobservable_poles: Roots | None = None
+    rank_cb: int | None = None
+    invariant_zeros: Roots | None = None
+    hidden_command_directions: int | None = Field(None, description="Mixes of commands that never show.")
+    critical_arrival_rate: float | None = Field(None, description="Safe up to here, by the LMI.")
+    necessary_arrival_rate: float | None = Field(None, description="The mean covariance diverges above it.")
+    arrival_rate: float | None = Field(None, description="The rate of `covariance_bound`.")
+    covariance_bound: CovarianceBound | None = None
+    switching_stable: bool | None = None
+    switching_stability_horizon: int | None = Field(None, description="The least m at which Lemma 1 holds.")
+    mode_observability: list[ModePair] | None = None
 
 
 class Status(BaseModel):

@@ -1,0 +1,45 @@
+"""Runs the analyses. Each takes the `Subject`, and adds its findings and figures to the `Assessment`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..plant import Plant
+from . import arrivals, fitness, modes, structure, switching, zeros
+from .assessment import Assessment
+from .subject import Subject
+
+ANALYSES: dict[str, Callable[[Subject, Assessment], None]] = {
+    "the linearisation": fitness.linearisation,
+    "the chosen estimator": fitness.estimator,
+    "stability": structure.stability,
+    "observability": structure.observability,
+    "rank(CB)": structure.command_visibility,
+    "the invariant zeros": zeros.zero_dynamics,
+    "the critical arrival rate": arrivals.critical_rate,
+    "the covariance bound": arrivals.covariance_bound,
+    "stability under switching": switching.switching_stability,
+    "mode observability": modes.mode_observability,
+}
+
+
+def check_plant(plant: Plant, arrival_rate: float | None = None) -> dict[str, Any]:
+    """The `findings`, gravest first, and the figures behind them, as plain JSON values.
+
+    `arrival_rate` stands in for the plant file's `network.arrival_rate`.
+    """
+    if arrival_rate is not None and not 0 <= arrival_rate <= 1:
+        raise ValueError(f"arrival_rate: expected a number from 0 to 1, got {arrival_rate!r}")
+    subject = Subject(plant, plant.network.arrival_rate if arrival_rate is None else float(arrival_rate))
+    assessment = Assessment()
+    for topic, analysis in ANALYSES.items():
+        try:
+            with np.errstate(all="ignore"):
+                analysis(subject, assessment)
+        except np.linalg.LinAlgError:
+            assessment.warning(
+                "not-computed",
+                f"The analysis of {topic} failed: the model's numbers span too many orders of magnitude.",
+            )
+    return assessment.to_json()
