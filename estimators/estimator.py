@@ -14,14 +14,17 @@ from . import gaps, snapshots
 from .arrays import Flags, Floats
 from .block import Block, Samples
 from .commands import Commands
+from .errors import PlantError
+from .kernels.curve import Curve
 from .kernels.dynamics import Dynamics
-from .linear import Span
+from .linear import LinearModel, Span
 from .plant import Plant
 from .plant_file import Settings
 from .results import Output, Report, Results, collect
 
 # Variances, as multiples of `gaps.state_scale`.
 _WIDE = 1e6
+_WIDE_IF_NONLINEAR = 1e2  # A linearisation does not hold over a wider range.
 _DIVERGED = 1e14
 
 
@@ -37,6 +40,7 @@ class Estimator(ABC):
         self.plant = plant
         self._report = report
         self._dynamics = Dynamics.of(plant.model)
+        self._curve = plant.nonlinear.curve() if plant.nonlinear else Curve.none()
         self._scale = gaps.state_scale(plant.model)
         self._limits = _DIVERGED * self._scale
         self._commands = Commands.at_rest(plant.model.u0)
@@ -121,37 +125,63 @@ class Estimator(ABC):
         doubt = None
         if missed:
             doubt = self._cross_gap(missed, samples, start)
-            samples = Samples(samples.k[: start + 1], *samples[1:])
         elif self._commands.doubt.any():
-            doubt = self._dynamics.B * self._commands.doubt @ self._dynamics.B.T
+            B = self._around(self._belief()[0], self._commands.held)[0].B
+            doubt = B * self._commands.doubt @ B.T
+        if doubt is not None and (missed or self.plant.nonlinear):  # It holds for this one step.
+            samples = Samples(samples.k[: start + 1], *samples[1:])
         block = self._commands.take(samples, start)
         stop = start + len(block.y)
-        if doubt is not None:
-            self._dynamics.Q[:] += doubt
-        self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
-        if doubt is not None:
-            self._dynamics.Q[:] = self.plant.model.Q
+        if doubt is None:
+            self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
+        else:
+            noise = self._curve.extra_noise if self.plant.nonlinear else self._dynamics.Q
+            usual = noise.copy()
+            noise += doubt
+            self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
+            noise[:] = usual
         self._steps[1] = samples.k[stop - 1]
         return stop
 
     def _cross_gap(self, missed: int, samples: Samples, at: int) -> Floats | None:
         """Predict up to the step before sample `at`. Returns the covariance that unseen commands add."""
-        model, commands = self.plant.model, self._commands
+        model, nonlinear, commands = self.plant.model, self.plant.nonlinear, self._commands
         u = commands.held - model.u0
         latest = np.where(samples.rho[at] & ~np.isnan(samples.u[at]), samples.u[at], commands.held)
-        one_step = Span(model.A, model.B, model.Q)
         with np.errstate(all="ignore"):  # On overflow the kernel finds the filter diverged.
-            self._skip(one_step.repeated(missed), u, missed)
+            if nonlinear:
+                self._skip(
+                    nonlinear.across(model, self._belief()[0], commands.held, missed), np.append(u, 1), missed
+                )
+            else:
+                self._skip(Span(model.A, model.B, model.Q).repeated(missed), u, missed)
             if not len(u):
                 return None
             x, P = self._belief()
-            expected = model.y0 + model.C @ (model.A @ x + model.B @ u) + model.D @ (latest - model.u0)
+            model, following, _ = self._around(x, commands.held)
+            innovation = samples.y[at] - self._around(following, latest)[2]
             reach = np.maximum(commands.reach(latest), np.sqrt(commands.doubt))
-            variances = gaps.command_variances(
-                model, missed, reach, one_step.spread(P), samples.y[at] - expected
-            )
+            predicted = Span(model.A, model.B, model.Q).spread(P)
+            variances = gaps.command_variances(model, missed, reach, predicted, innovation)
             commands.doubt[:] = np.nan_to_num(variances, posinf=0)
             return gaps.unseen_effect(model, missed, commands.doubt)
+
+    def _around(self, x: Floats, u: Floats) -> tuple[LinearModel, Floats, Floats]:
+        """The linear model that holds at (x, u), the next state, and the reading at x."""
+        model = self.plant.model
+        if self.plant.nonlinear:
+            return self.plant.nonlinear.around(model, x, u)
+        return (
+            model,
+            model.A @ x + model.B @ (u - model.u0),
+            model.y0 + model.C @ x + model.D @ (u - model.u0),
+        )
+
+    def _require_linear(self) -> None:
+        if self.plant.nonlinear:
+            raise PlantError(
+                f"estimator.kind: {self.plant.kind} needs a linear model; monitor takes this one"
+            )
 
     def _run_guarded(self, block: Block, out: Output, restarted: Flags, first: bool) -> None:
         """Run the kernel. Where it diverges, begin again from the latest estimate with a wide covariance."""
@@ -159,7 +189,7 @@ class Estimator(ABC):
         done = self._filter(block, out, first)
         while done < count:
             restarted[done] = True
-            wide = np.diag(_WIDE * self._scale)
+            wide = np.diag((_WIDE_IF_NONLINEAR if self.plant.nonlinear else _WIDE) * self._scale)
             self._begin(out.x[done - 1] if done else self._anchor, wide)
             further = self._filter(block.part(done, count), out.part(done, count), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.

@@ -6,16 +6,30 @@ from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from . import matrices
+from .arrays import Floats
 from .documents import read_document
 from .errors import DocumentError, PlantError
-from .linear import LinearModel, discretise
-from .plant_file import MOST_SIGNALS, IdsRates, ModelSection, Network, PlantFile, Settings, Signal
+from .linear import LinearModel
+from .model_building import linear_model, nonlinear_model
+from .plant_file import (
+    MOST_SIGNALS,
+    IdsRates,
+    ModelSection,
+    ModeSection,
+    Network,
+    PlantFile,
+    Settings,
+    Signal,
+)
 from .schema import describe, validate
+
+if TYPE_CHECKING:
+    from .nonlinear import NonlinearModel
 
 
 class Signals(tuple[Signal, ...]):
@@ -28,7 +42,11 @@ class Signals(tuple[Signal, ...]):
 
 @dataclass(frozen=True, eq=False)
 class Plant:
-    """What `load_plant` returns. `document` is the file as it was given; `model` is in discrete time."""
+    """What `load_plant` returns. `document` is the file as it was given.
+
+    `model` and the attacked `modes` are in discrete time. For a nonlinear plant, `model` is its linearisation
+    at x0 and u0.
+    """
 
     document: dict[str, Any]
     period: float
@@ -37,6 +55,9 @@ class Plant:
     states: Signals
     time_column: str | None
     model: LinearModel
+    nonlinear: "NonlinearModel | None"
+    modes: dict[str, LinearModel]
+    mode_transitions: Floats | None
     network: Network
     ids: IdsRates | None
     settings: Settings
@@ -50,6 +71,21 @@ class Plant:
         """What an attacker can reach: the commands, then the readings."""
         actuators = [f"actuator:{name}" for name in self.inputs.names]
         return actuators + [f"sensor:{name}" for name in self.outputs.names]
+
+    def variant(self, key: str, overrides: ModeSection) -> LinearModel:
+        """The model with some matrices replaced. `key` is where they stand in the plant file."""
+        if self.nonlinear:
+            raise PlantError(f"{key}: only a linear model has matrices to replace")
+        changes = {
+            name: value
+            for name in ModeSection.model_fields
+            if (value := getattr(overrides, name)) is not None
+        }
+        section = validate(ModelSection, self.document["model"] | changes)
+        try:
+            return linear_model(section, key, self.period, len(self.states), len(self.inputs), self.outputs)
+        except DocumentError as error:
+            raise PlantError(str(error)) from None
 
 
 def load_plant(path: str | os.PathLike[str]) -> Plant:
@@ -81,34 +117,65 @@ def _build(document: Any) -> Plant:
 
     file = validate(PlantFile, document)
     section = file.model
-    if not isinstance(section.A, list) or not 0 < len(section.A) <= MOST_SIGNALS:
+    if (
+        section.kind == "linear"
+        and section.f is None
+        and not (isinstance(section.A, list) and 0 < len(section.A) <= MOST_SIGNALS)
+    ):
         raise DocumentError(
             f"model.A: expected a square matrix of 1 to {MOST_SIGNALS} rows, got {describe(section.A)}"
         )
-    states = _signals("states", file.states, "x", len(section.A))
+    states = _signals("states", file.states, "x", min(len(section.f or _rows(section.A)), MOST_SIGNALS))
     inputs = _signals("inputs", file.inputs, "u", _width(section.B) or _width(section.D))
     outputs = _signals("outputs", file.outputs, "y", 0)
     _refuse_twins("inputs and outputs", "tag or name", [signal.column for signal in inputs + outputs])
-    return Plant(
+    if section.kind == "linear":
+        model, nonlinear = (
+            linear_model(section, "model", file.period, len(states), len(inputs), outputs),
+            None,
+        )
+    else:
+        model, nonlinear = nonlinear_model(section, file.period, states.names, inputs.names, outputs)
+    plant = Plant(
         document=document,
         period=file.period,
         inputs=inputs,
         outputs=outputs,
         states=states,
         time_column=file.time_column,
-        model=_linear_model(section, "model", file.period, len(states), len(inputs), outputs),
+        model=model,
+        nonlinear=nonlinear,
+        modes={},
+        mode_transitions=_transitions(file),
         network=file.network,
         ids=file.ids,
         settings=parse_settings(file.estimator),
     )
+    plant.modes.update({name: plant.variant(f"modes.{name}", mode) for name, mode in file.modes.items()})
+    return plant
 
 
-def _width(rows: object) -> int:
-    return (
-        min(len(rows[0]), MOST_SIGNALS)
-        if isinstance(rows, list) and rows and isinstance(rows[0], list)
-        else 0
+def _transitions(file: PlantFile) -> Floats | None:
+    if "nominal" in file.modes:
+        raise DocumentError("modes: 'nominal' is the model itself, so expected another name")
+    if file.mode_transitions is None:
+        return None
+    count = len(file.modes) + 1
+    chances = matrices.matrix(
+        "mode_transitions", file.mode_transitions, (count, count), "nominal, then each mode"
     )
+    for i, row in enumerate(chances):
+        if row.min() < 0 or abs(row.sum() - 1) > 1e-3:
+            raise DocumentError(f"mode_transitions[{i}]: expected chances that sum to 1, got {row.tolist()}")
+    return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+
+def _rows(matrix: object) -> list[Any]:
+    return matrix if isinstance(matrix, list) else []
+
+
+def _width(matrix: object) -> int:
+    return min(len(_rows(_rows(matrix)[0])), MOST_SIGNALS) if _rows(matrix) else 0
 
 
 def _signals(key: str, given: list[Signal] | None, letter: str, count: int) -> Signals:
@@ -121,36 +188,3 @@ def _refuse_twins(key: str, what: str, names: list[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1:
             raise DocumentError(f"{key}: expected each {what} once, got {name!r} {count} times")
-
-
-def _linear_model(
-    section: ModelSection, key: str, period: float, n: int, q: int, outputs: Signals
-) -> LinearModel:
-    m = len(outputs)
-    A = matrices.matrix(f"{key}.A", section.A, (n, n), "states x states")
-    C = matrices.matrix(f"{key}.C", section.C, (m, n), "outputs x states")
-    B, D = np.zeros((n, q)), np.zeros((m, q))
-    if section.B is not None or (q and section.D is None):
-        B = matrices.matrix(f"{key}.B", section.B, (n, q), "states x inputs")
-    if section.D is not None:
-        D = matrices.matrix(f"{key}.D", section.D, (m, q), "outputs x inputs")
-    Q = matrices.covariance(f"{key}.Q", section.Q, n, "state")
-    R = matrices.covariance(f"{key}.R", section.R, m, "output", definite=True)
-    # A reading is at least as noisy as its rounding makes it.
-    np.fill_diagonal(R, np.maximum(np.diag(R), [(signal.resolution or 0) ** 2 / 12 for signal in outputs]))
-    if section.time == "continuous":
-        A, B, Q = discretise(A, B, Q, period)
-        if not all(np.abs(part).max(initial=0) <= matrices.LARGEST_ENTRY for part in (A, B, Q)):
-            raise DocumentError(f"{key}.A: the state overflows within one period of {period:g} s")
-    return LinearModel(
-        A=A,
-        B=B,
-        C=C,
-        D=D,
-        Q=Q,
-        R=R,
-        P0=matrices.covariance(f"{key}.P0", section.P0, n, "state"),
-        x0=matrices.vector(f"{key}.x0", section.x0, n, "state"),
-        u0=matrices.vector(f"{key}.u0", section.u0, q, "input"),
-        y0=matrices.vector(f"{key}.y0", section.y0, m, "output"),
-    )

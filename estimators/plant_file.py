@@ -1,12 +1,13 @@
 """The keys of a plant file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from .schema import Covariance, Matrix, Name, Positive, Section, Share, Vector, describe
 
 MOST_SIGNALS = 500
+MOST_MODES = 32
 
 
 class Signal(Section):
@@ -32,21 +33,43 @@ SignalList = Annotated[
 ]
 
 
-class ModelSection(Section):
-    """x' = A x + B (u - u0) + w and y = y0 + C x + D (u - u0) + v, with cov w = Q and cov v = R."""
+class StateNoise(Section):
+    """Adds Pi (xᵀ Gamma x) to Q."""
 
-    kind: Literal["linear"] = "linear"
-    time: Literal["discrete", "continuous"] = "discrete"
+    Pi: Covariance
+    Gamma: Covariance
+
+
+class ModeSection(Section):
+    """Matrices that take the place of the model's."""
+
     A: Matrix = None
     B: Matrix = None
     C: Matrix = None
     D: Matrix = None
-    Q: Covariance
-    R: Covariance
-    P0: Covariance
+    Q: Covariance = None
+    R: Covariance = None
+    P0: Covariance = None
     x0: Vector = None
     u0: Vector = None
     y0: Vector = None
+
+
+class ModelSection(ModeSection):
+    """x' = A x + B (u - u0) + w and y = y0 + C x + D (u - u0) + v, with cov w = Q and cov v = R.
+
+    A nonlinear model has x' = f + w and y = h + v instead.
+    """
+
+    kind: Literal["linear", "nonlinear"] = "linear"
+    time: Literal["discrete", "continuous"] = "discrete"
+    Q: Covariance
+    R: Covariance
+    P0: Covariance
+    f: list[Any] | None = Field(default=None, description="An expression for each state.")
+    h: list[Any] | None = Field(default=None, description="An expression for each output.")
+    parameters: dict[Name, float] | None = None
+    state_noise: list[StateNoise] | None = Field(default=None, max_length=MOST_SIGNALS)
 
 
 class Network(Section):
@@ -85,5 +108,7 @@ class PlantFile(Section):
     time_column: Name | None = None
     model: ModelSection
     network: Network = Network()
+    modes: dict[Name, ModeSection] = Field(default_factory=dict, max_length=MOST_MODES)
+    mode_transitions: Matrix = Field(default=None, description="Their Markov matrix, `nominal` first.")
     ids: IdsRates | None = None
     estimator: EstimatorSection = EstimatorSection()

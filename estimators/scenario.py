@@ -11,9 +11,10 @@ from pydantic import BeforeValidator, Field
 from .arrays import Flags, Floats, Integers
 from .documents import read_document
 from .errors import DocumentError, PlantError, ScenarioError
+from .matrices import vector
 from .plant import Plant, load_plant, parse_plant
 from .plant_file import IdsRates
-from .schema import Positive, Section, Share, describe, validate
+from .schema import Positive, Section, Share, Vector, describe, validate
 
 
 class Waveform(Section):
@@ -41,6 +42,7 @@ class Waveform(Section):
 class Attack(Waveform):
     on: str
     action: Literal["add", "replace", "freeze", "block"] = "add"
+    keep: Vector = Field(None, description="The row of C that a replaced reading keeps, with its noise.")
     start: int = Field(0, ge=0)
     end: int | None = Field(None, description="The first step without it.")
     every: int | None = Field(None, gt=0, description="Steps after which it repeats.")
@@ -58,6 +60,14 @@ class Losses(Section):
     missing_rate: Share | None = None
 
 
+class RandomAttacks(Section):
+    """Each sample is blocked, or falsified by a vector of a random direction and norm, or left clean."""
+
+    injection_rate: Share = 0.0
+    injection_norm: list[float] = Field(default=[0.0, 1.0], min_length=2, max_length=2)
+    dos_rate: Share = 0.0
+
+
 def _constant(value: object) -> object:
     return value if isinstance(value, dict) else {"size": value}
 
@@ -70,6 +80,8 @@ class ScenarioFile(Section):
     network: Losses = Losses()
     ids: IdsRates | None = None
     attacks: list[Attack] = Field(default_factory=list)
+    random_attacks: RandomAttacks = RandomAttacks()
+    switching: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +94,8 @@ class Scenario:
     missing_rate: float
     ids: IdsRates | None
     attacks: list[Attack]
+    random_attacks: RandomAttacks
+    switching: bool
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:
@@ -106,6 +120,10 @@ def parse_scenario(document: object, folder: Path = Path()) -> Scenario:
             raise ScenarioError(f"commands: expected an input of the plant ({known}), got {describe(name)}")
     for i, attack in enumerate(file.attacks):
         _check_attack(f"attacks[{i}]", attack, plant)
+    if file.switching and plant.mode_transitions is None:
+        raise ScenarioError("switching: the plant file has no mode_transitions")
+    if file.random_attacks.injection_rate + file.random_attacks.dos_rate > 1:
+        raise ScenarioError("random_attacks: expected injection_rate and dos_rate to sum to at most 1")
     stated, usual = file.network, plant.network
     return Scenario(
         plant=plant,
@@ -120,17 +138,25 @@ def parse_scenario(document: object, folder: Path = Path()) -> Scenario:
         ),
         ids=file.ids or plant.ids,
         attacks=file.attacks,
+        random_attacks=file.random_attacks,
+        switching=file.switching,
     )
 
 
 def _check_attack(key: str, attack: Attack, plant: Plant) -> None:
-    if attack.on not in plant.channels:
-        raise ScenarioError(
-            f"{key}.on: expected one of {', '.join(plant.channels)}, got {describe(attack.on)}"
-        )
+    targets = plant.channels + [f"mode:{name}" for name in plant.modes]
+    if attack.on not in targets:
+        raise ScenarioError(f"{key}.on: expected one of {', '.join(targets)}, got {describe(attack.on)}")
+    if attack.keep is not None:
+        if attack.action != "replace" or not attack.on.startswith("sensor:"):
+            raise ScenarioError(f"{key}.keep: expected it only where a sensor's reading is replaced")
+        try:
+            vector(f"{key}.keep", attack.keep, len(plant.states), "state")
+        except DocumentError as error:
+            raise ScenarioError(str(error)) from None
     if attack.end is not None and attack.end <= attack.start:
         raise ScenarioError(f"{key}.end: expected a step after the start, {attack.start}, got {attack.end}")
     if attack.every and (attack.end is None or attack.end - attack.start >= attack.every):
         raise ScenarioError(f"{key}.every: expected more steps than from start to end, got {attack.every}")
-    if attack.action == "add" and not attack.size and not attack.offset:
+    if attack.on in plant.channels and attack.action == "add" and not attack.size and not attack.offset:
         raise ScenarioError(f"{key}.size: expected the size of what is added, got none")

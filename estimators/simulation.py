@@ -1,5 +1,7 @@
 """Runs a scenario: the samples that a monitor would get, and the truth behind them."""
 
+import math
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,8 +14,9 @@ from numpy.typing import NDArray
 from .arrays import Flags, Floats, Integers
 from .block import LARGEST_VALUE
 from .errors import ScenarioError
-from .kernels.algebra import add, assign, multiply
-from .kernels.compile import kernel
+from .kernels.algebra import assign, dot, fill
+from .kernels.compile import kernel, step
+from .kernels.curve import Curve, is_curved, linearise_reading, linearise_step
 from .kernels.dynamics import Dynamics, prepare_reading, prepare_step
 from .matrices import root
 from .results import nullable
@@ -26,7 +29,8 @@ _BLOCK = 4096
 class Run:
     """Consecutive steps. `k`, `y`, `u`, `rho` and `ids` are as `Estimator.run` takes them.
 
-    The rest is the truth, timed as in a result. `cause` names the channel under attack at that step.
+    The rest is the truth, timed as in a result. `cause` names what is under attack at that step, and
+    `mode` is the index of the dynamics in force there, with zero for nominal.
     """
 
     k: Integers
@@ -38,6 +42,7 @@ class Run:
     disturbance: Floats
     sensor_bias: Floats
     cause: NDArray[np.object_]
+    mode: Integers
 
     def rows(self) -> list[dict[str, Any]]:
         """Samples as the service takes them, each with its `truth`."""
@@ -72,8 +77,12 @@ class _Simulator:
         self._scenario, self._seed = scenario, seed
         self._generators: dict[str, np.random.Generator] = {}
         model = scenario.plant.model
-        self._dynamics = Dynamics.of(model)
-        self._x = model.x0 + self._noise("start", 1, model.P0)[0]
+        models = [model, *scenario.plant.modes.values()]
+        self._dynamics = [Dynamics.of(each) for each in models]
+        self._roots = np.array([root(each.R) for each in models])
+        self._curve = scenario.plant.nonlinear.curve() if scenario.plant.nonlinear else Curve.none()
+        self._x = model.x0 + root(model.P0) @ self._random("start").standard_normal(len(model.x0))
+        self._mode = 0
         self._held = model.u0.copy()  # As the monitor knows it.
         self._applied = model.u0.copy()  # As the plant got it.
         self._frozen: dict[int, float] = defaultdict(float)
@@ -93,36 +102,55 @@ class _Simulator:
         single = plant.network.channels == "single"
         forged = u.copy()
         lost = self._random("arrivals").random((count, 1 if single else q)) >= scenario.arrival_rate
-        lost = np.broadcast_to(lost, (count, q)) | self._tamper(k, forged, 0)
+        lost = np.broadcast_to(lost, (count, q)) | self._tamper(k, forged, 0, u, u)
         rho = ~(np.broadcast_to(lost.any(axis=1, keepdims=True), lost.shape) if single else lost)
         applied = _hold(self._applied, forged, rho)
         disturbance = (applied - _hold(self._held, u, rho))[:-1]
 
-        x, clean = self._noise("process", count, model.Q), self._noise("readings", count, model.R)
-        _advance(self._dynamics, self._x, applied[1:], x, clean, np.zeros(len(self._x) + m))
+        mode = self._modes(k)
+        v = np.einsum("kij,kj->ki", self._roots[mode], self._random("readings").standard_normal((count, m)))
+        x, clean = self._random("process").standard_normal((count, len(self._x))), v.copy()
+        for rows in np.split(np.arange(count), np.flatnonzero(np.diff(mode)) + 1):
+            part, scratch = slice(rows[0], rows[-1] + 1), np.zeros((len(self._x) + 1, len(self._x)))
+            _advance(
+                self._curve,
+                self._dynamics[mode[rows[0]]],
+                self._x,
+                applied[1:][part],
+                x[part],
+                clean[part],
+                scratch,
+            )
         wild = ~(np.abs(np.hstack([x, clean])) < LARGEST_VALUE).all(axis=1)
         if wild.any():
-            raise ScenarioError(f"the plant's state is out of range at step {k[wild][0]}: is it unstable?")
+            raise ScenarioError(
+                f"the state is out of range at step {k[wild][0]}: it is unstable or left its domain"
+            )
         y = clean.copy()
-        blocked = self._tamper(k, y, q)
+        blocked = self._tamper(k, y, q, x, v)
+        struck = self._strike(y, blocked)
         bias = y - clean
         for j, output in enumerate(plant.outputs):
             if output.resolution:
                 y[:, j] = np.round(y[:, j] / output.resolution) * output.resolution
         y[blocked | (self._random("missing").random((count, m)) < scenario.missing_rate)] = np.nan
 
-        cause = self._causes(k)
+        cause = self._causes(k, mode, struck)
         ids = np.full(count, np.nan)
         if scenario.ids:
             chance = np.where(cause.astype(bool), scenario.ids.detection_rate, scenario.ids.false_alarm_rate)
             ids[:] = self._random("ids").random(count) < chance
-        return Run(k, y, u, rho, ids, x, disturbance, bias, cause)
+        return Run(k, y, u, rho, ids, x, disturbance, bias, cause, mode)
 
-    def _tamper(self, k: Integers, values: Floats, first_channel: int) -> Flags:
-        """Apply the attacks on the commands, or on the readings. Returns where they are blocked."""
+    def _tamper(self, k: Integers, values: Floats, first_channel: int, x: Floats, v: Floats) -> Flags:
+        """Apply the attacks on the commands, or on the readings. Returns where they are blocked.
+
+        The states x and the noises v serve a replaced reading that keeps a part of them.
+        """
         blocked = np.zeros(values.shape, dtype=np.bool_)
         for number, attack in enumerate(self._scenario.attacks):
-            j = self._scenario.plant.channels.index(attack.on) - first_channel
+            channels = self._scenario.plant.channels
+            j = channels.index(attack.on) - first_channel if attack.on in channels else -1
             if not 0 <= j < values.shape[1]:
                 continue
             rows = np.flatnonzero(attack.active(k))
@@ -135,13 +163,41 @@ class _Simulator:
                 self._frozen[number] = values[-1, j]
             else:
                 signal = attack.at(elapsed, self._random(f"attack {number}"))
+                if attack.keep is not None:
+                    signal += x[rows] @ attack.keep + v[rows, j]
                 values[rows, j] = signal + (values[rows, j] if attack.action == "add" else 0)
         return blocked
 
-    def _causes(self, k: Integers) -> NDArray[np.object_]:
-        causes = np.full(len(k), None, dtype=object)
-        for attack in self._scenario.attacks:
-            rows, name = attack.active(k), _cause_of(attack)
+    def _strike(self, y: Floats, blocked: Flags) -> dict[str, Flags]:
+        """Apply the random attacks. Returns the samples that each sort hit."""
+        attacks, draw = self._scenario.random_attacks, self._random("strikes").random(len(y))
+        dos, injected = draw < attacks.dos_rate, draw >= 1 - attacks.injection_rate
+        direction = self._random("directions").standard_normal((injected.sum(), y.shape[1]))
+        low, high = attacks.injection_norm
+        norm = low + (high - low) * self._random("norms").random((len(direction), 1))
+        y[injected] += norm * direction / np.linalg.norm(direction, axis=1, keepdims=True)
+        blocked[dos] = True
+        return {"injected": injected, "blocked": dos}
+
+    def _modes(self, k: Integers) -> Integers:
+        plant, mode = self._scenario.plant, np.zeros(len(k), dtype=np.int64)
+        if self._scenario.switching and plant.mode_transitions is not None:
+            bounds = plant.mode_transitions.cumsum(axis=1)[:, :-1].tolist()
+            for i, draw in enumerate(self._random("modes").random(len(k)).tolist()):
+                mode[i], self._mode = self._mode, bisect(bounds[self._mode], draw)
+        for index, name in enumerate(plant.modes, 1):
+            for attack in self._scenario.attacks:
+                if attack.on == f"mode:{name}":
+                    mode[attack.active(k)] = index
+        return mode
+
+    def _causes(self, k: Integers, mode: Integers, struck: dict[str, Flags]) -> NDArray[np.object_]:
+        scenario = self._scenario
+        causes = np.array([None, *(f"mode:{name}" for name in scenario.plant.modes)], dtype=object)[mode]
+        for name, rows in [
+            *struck.items(),
+            *((_cause_of(attack), attack.active(k)) for attack in scenario.attacks),
+        ]:
             causes[rows] = np.where(causes[rows].astype(bool) & (causes[rows] != name), "unexplained", name)
         return causes
 
@@ -150,9 +206,6 @@ class _Simulator:
         if purpose not in self._generators:
             self._generators[purpose] = np.random.default_rng([self._seed, crc32(purpose.encode())])
         return self._generators[purpose]
-
-    def _noise(self, purpose: str, count: int, covariance: Floats) -> Floats:
-        return self._random(purpose).standard_normal((count, len(covariance))) @ root(covariance).T
 
 
 def _cause_of(attack: Attack) -> str:
@@ -170,17 +223,35 @@ def _hold(latest: Floats, sent: Floats, arrived: Flags) -> Floats:
 
 
 @kernel
-def _advance(dynamics: Dynamics, state: Floats, u: Floats, x: Floats, y: Floats, scratch: Floats) -> None:
-    """`x` and `y` come as the noises w and v, and leave as the states and the readings."""
-    following, reading = scratch[: len(state)], scratch[len(state) :]
+def _advance(
+    curve: Curve, dynamics: Dynamics, state: Floats, u: Floats, x: Floats, y: Floats, scratch: Floats
+) -> None:
+    """`x` comes as unit noise and `y` as the noise v. They leave as the states and the readings."""
+    factor, following = scratch[:-1], scratch[-1]
     for i in range(len(u)):
-        prepare_reading(dynamics, state, u[i])
-        multiply(reading, dynamics.C, state)
-        add(y[i], 1.0, reading)
-        add(y[i], 1.0, dynamics.offset)
-        prepare_step(dynamics, state, u[i])
-        multiply(following, dynamics.A, state)
-        add(following, 1.0, dynamics.drift)
-        add(following, 1.0, x[i])
+        if is_curved(curve):
+            for row in range(len(factor)):
+                fill(factor[row], 0.0)
+            linearise_reading(curve, dynamics, state, u[i])
+            linearise_step(curve, dynamics, state, factor, u[i])
+        else:
+            prepare_reading(dynamics, state, u[i])
+            prepare_step(dynamics, state, u[i])
+        if i == 0 or is_curved(curve):
+            _factorise(dynamics.Q, factor)
+        for j in range(y.shape[1]):
+            y[i, j] += dot(dynamics.C[j], state) + dynamics.offset[j]
+        for j in range(len(state)):
+            following[j] = dot(dynamics.A[j], state) + dynamics.drift[j] + dot(factor[j, : j + 1], x[i])
         assign(x[i], 1.0, state)
         assign(state, 1.0, following)
+
+
+@step
+def _factorise(Q: Floats, L: Floats) -> None:
+    """The lower triangle of L with L Lᵀ = Q, for a Q that may be singular."""
+    for i in range(len(Q)):
+        for j in range(i):
+            L[i, j] = (Q[i, j] - dot(L[i, :j], L[j])) / L[j, j] if L[j, j] > 0.0 else 0.0
+        rest = Q[i, i] - dot(L[i, :i], L[i])
+        L[i, i] = math.sqrt(rest) if rest > 1e-12 * Q[i, i] else 0.0

@@ -24,6 +24,16 @@ def step(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
+def inlined_step(function: Function) -> Function:
+    """A step that only chooses between others. It is not compiled by itself, which saves compiling them twice."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """A step that is too large to copy into each place that calls it."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
 def vectorised_step(function: Function) -> Function:
     """A step whose sums may be taken in any order."""
     options = {**_OPTIONS, "fastmath": {"reassoc", "contract"}, "forceinline": True}

@@ -69,6 +69,7 @@ class IntermittentInput(Estimator):
     def __init__(self, plant: Plant) -> None:
         n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
         super().__init__(plant, Report(causes=plant.channels[:q], disturbance=True))
+        self._require_linear()
         settings, model = plant.settings, plant.model
         assert isinstance(settings, IntermittentInputSettings)
         deviations = _usual_deviations(plant)

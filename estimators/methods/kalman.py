@@ -11,7 +11,8 @@ from ..arrays import Floats
 from ..block import Block
 from ..estimator import Estimator
 from ..kernels.compile import kernel, step
-from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
+from ..kernels.curve import Curve, set_reading, set_step
+from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
     Workspace,
     correct,
@@ -57,6 +58,7 @@ class Kalman(Estimator):
 
     The chi-square test fires when eᵀ S⁻¹ e passes its quantile. The sums g(k) = max(0, g(k-1) ± z(k) - κ)
     run on z = e_j / √S_jj, and fire above h. Without an attack P(g > h) ≤ exp(-2 κ h), which gives h.
+    On a nonlinear plant it is the extended Kalman filter.
     """
 
     settings_type = KalmanSettings
@@ -85,7 +87,9 @@ class Kalman(Estimator):
         self._state.x[:], self._state.P[:] = x, P
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return _run(self._dynamics, self._tests, self._limits, self._state, self._work, block, out, first)
+        return _run(
+            self._curve, self._dynamics, self._tests, self._limits, self._state, self._work, block, out, first
+        )
 
     def _belief(self) -> tuple[Floats, Floats]:
         return self._state.x, self._state.P
@@ -99,6 +103,7 @@ class Kalman(Estimator):
 
 @kernel
 def _run(
+    curve: Curve,
     dynamics: Dynamics,
     tests: Tests,
     limits: Floats,
@@ -111,11 +116,11 @@ def _run(
     x, P = state.x, state.P
     for i in range(len(block.y)):
         if i > 0 or not first:
-            prepare_step(dynamics, x, block.u[i])
+            set_step(curve, dynamics, x, P, block.u[i])
             predict(dynamics, x, P, work)
             if diverged(x, P, limits):
                 return i
-        prepare_reading(dynamics, x, block.u[i + 1])
+        set_reading(curve, dynamics, x, block.u[i + 1], work)
         if tests.cusum < math.inf:
             _accumulate(dynamics, tests, state, block.y[i], work)
         out.misfit[i] = correct(dynamics, x, P, block.y[i], work)

@@ -1,4 +1,4 @@
-"""Which filters the monitor runs on a plant, and their priors. All of it is fixed when the plant is made."""
+"""Which filters the monitor runs on a plant, and their priors."""
 
 import math
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
+from ...linear import LinearModel
 from ...plant import Plant
 from ...signatures import step_signatures
 
@@ -35,7 +36,10 @@ _COLUMNS = 4
 
 
 class Bank(NamedTuple):
-    """One entry for each filter, then one row for each channel (the commands, then the readings)."""
+    """One entry for each filter, then one row for each channel (the commands, then the readings).
+
+    On a nonlinear plant the rows of the commands follow the linearisation.
+    """
 
     kind: Integers
     channel: Integers
@@ -59,8 +63,17 @@ def columns_kept(states: int) -> int:
     return min(states + 1, _COLUMNS)
 
 
+def _typical_model(plant: Plant) -> LinearModel:
+    """The linearisation at x0 and u0, unless a command has no effect just there, as a valve without flow."""
+    model = plant.model
+    if plant.nonlinear and not np.vstack([model.B, model.D]).any(axis=0).all():
+        nearby = plant.nonlinear.around(model, model.x0 + np.sqrt(np.diag(model.P0)), model.u0 + 1)[0]
+        return nearby if np.isfinite(nearby.A + nearby.Q).all() else model
+    return model
+
+
 def build_bank(plant: Plant, scale: Floats) -> Bank:
-    model, n, q, m = plant.model, len(plant.states), len(plant.inputs), len(plant.outputs)
+    model, n, q, m = _typical_model(plant), len(plant.states), len(plant.inputs), len(plant.outputs)
     steps = step_signatures(model, scale, _HORIZON)
     with np.errstate(all="ignore"):
         step_variance = 1 / (steps**2).sum(axis=1).max(axis=0)
@@ -84,6 +97,8 @@ def build_bank(plant: Plant, scale: Floats) -> Bank:
     push = np.vstack([model.B.T, np.zeros((m, n))])
     sight = np.vstack([model.D.T, np.eye(m)])
     direct = np.asarray(sight.any(axis=1))
+    if plant.nonlinear:
+        direct[:q] = plant.nonlinear.feed_through()
     with np.errstate(divide="ignore"):
         log_share = np.log(share / share.sum())
     return Bank(

@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...block import Block
 from ...estimator import Estimator
-from ...kernels.algebra import fill, largest, normalise
+from ...kernels.algebra import assign, fill, largest, normalise
 from ...kernels.compile import kernel, step
-from ...kernels.dynamics import Dynamics, prepare_reading, prepare_step
+from ...kernels.curve import Curve, is_curved, set_reading, set_step
+from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import (
     Workspace,
     correct_covariance,
@@ -70,6 +71,7 @@ class Monitor(Estimator):
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         return _run(
+            self._curve,
             self._dynamics,
             self._bank,
             self._limits,
@@ -104,6 +106,7 @@ class Monitor(Estimator):
 
 @kernel
 def _run(
+    curve: Curve,
     dynamics: Dynamics,
     bank: Bank,
     limits: Floats,
@@ -119,7 +122,12 @@ def _run(
         leader = largest(filters.log_p)
         if i > 0 or not first:
             arrived, arriving = block.arrived[i], block.arrived[i + 1]
-            prepare_step(dynamics, filters.means[leader], block.u[i])
+            x, u = filters.means[leader], _applied(curve, bank, filters, leader, block.u[i], scratch)
+            set_step(curve, dynamics, x, filters.P, u)
+            if is_curved(curve):
+                _follow(dynamics.B, dynamics.drift, bank.push, u, block.u[i])
+                for j in range(bank.inputs):
+                    assign(bank.entry[j], 0.0 if bank.direct[j] else 1.0, bank.push[j])
             predict_covariance(dynamics, filters.P, work)
             predict_filters(dynamics, bank, filters, arrived, arriving, work)
             if diverged(filters.means[leader], filters.P, limits):
@@ -132,7 +140,10 @@ def _run(
             for f in range(len(scratch.driven)):
                 scratch.driven[f] = False
 
-        prepare_reading(dynamics, filters.means[leader], block.u[i + 1])
+        u = _applied(curve, bank, filters, leader, block.u[i + 1], scratch)
+        set_reading(curve, dynamics, filters.means[leader], u, work)
+        if is_curved(curve):
+            _follow(dynamics.D, dynamics.offset, bank.sight, u, block.u[i + 1])
         wild_misfit, wild_count = screen(dynamics, bank, filters, sensors, leader, block.y[i], work, scratch)
         _correct(dynamics, bank, filters, sensors, work, scratch)
         total = normalise(filters.log_p, scratch.probabilities)
@@ -145,6 +156,24 @@ def _run(
         write_alarm(bank, filters, scratch.probabilities, out, i)
         settle(filters, scratch.probabilities)
     return len(block.y)
+
+
+@step
+def _applied(curve: Curve, bank: Bank, filters: Filters, leader: int, u: Floats, scratch: Scratch) -> Floats:
+    """The command about which a nonlinear plant is linearised: as the leader believes that it was applied."""
+    assign(scratch.u, 1.0, u)
+    if is_curved(curve) and 0 <= bank.channel[leader] < bank.inputs and bank.kind[leader] != NOISE:
+        scratch.u[bank.channel[leader]] += filters.means[leader, -1]
+    return scratch.u
+
+
+@step
+def _follow(jacobian: Floats, constant: Floats, effects: Floats, applied: Floats, u: Floats) -> None:
+    """Take the commands' effects from a new linearisation, and its constant term back to no attack."""
+    for j in range(len(u)):
+        for i in range(len(constant)):
+            effects[j, i] = jacobian[i, j]
+            constant[i] -= jacobian[i, j] * (applied[j] - u[j])
 
 
 @step

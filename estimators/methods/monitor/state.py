@@ -75,6 +75,7 @@ class Scratch(NamedTuple):
     pool: Floats  # Columns that wait to be compressed.
     table: Floats  # Columns and then the mean, each as [whitened signature, prior, x, a].
     sights: Floats  # Whitened.
+    u: Floats
     y: Floats  # The readings, less those withheld.
     variances: Floats  # Of each output's innovation under the plain filter.
     energies: Floats
@@ -93,6 +94,7 @@ class Scratch(NamedTuple):
             np.zeros((2 * rows + 1, n + 1)),
             np.zeros((rows + 1, m + rows + n + 1)),
             np.zeros((q + m, m)),
+            np.zeros(q),
             np.zeros(m),
             np.zeros(m),
             np.zeros(n + 1),

@@ -1,0 +1,334 @@
+"""Extended Kalman filters for readings that are falsified or blocked at random, as in Liu et al. (2016)."""
+
+import math
+from dataclasses import replace
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from .. import matrices
+from ..arrays import Floats
+from ..block import Block
+from ..errors import DocumentError, PlantError
+from ..estimator import Estimator
+from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum
+from ..kernels.compile import kernel, step
+from ..kernels.curve import Curve, is_curved, set_reading, set_step
+from ..kernels.dynamics import Dynamics
+from ..kernels.gaussian import (
+    Workspace,
+    correct,
+    diverged,
+    innovation,
+    log_determinant,
+    predict,
+    whiten,
+    write_state,
+)
+from ..kernels.tape import Tape, evaluate
+from ..linear import LinearModel, Span
+from ..plant import Plant
+from ..plant_file import Settings
+from ..results import NO_CAUSE, Output, Report
+from ..schema import Covariance, Share
+from ..signatures import settled_covariance
+
+NOMINAL, INJECTED, BLOCKED, UNEXPLAINED = range(4)
+_BLOCKED_AS = ("missing", "zeros", "previous")
+_USUAL_BOUND = 10.0  # Deviations of a reading's noise.
+_REACH = 2.0  # Deviations of the state over which a Jacobian's change is bounded.
+
+
+class AttackEkfSettings(Settings):
+    method: Literal["mixture", "bound"] = "mixture"
+    injection_rate: Share = 0.1
+    injection_bound: Covariance = None
+    dos_rate: Share = 0.0
+    blocked_as: Literal["missing", "zeros", "previous"] = "missing"
+
+
+class Rules(NamedTuple):
+    bound: bool
+    chance: float  # That a sample which is not blocked is falsified.
+    blockable: bool
+    blocked_as: int
+    inflation: float  # 1 + p ε.
+    clean_R: Floats
+    R: Floats  # Of a reading that is, or may be, falsified.
+    chi_square: Floats  # The alarm's limit for each number of readings at hand.
+
+
+class State(NamedTuple):
+    x: Floats
+    P: Floats
+    previous: Floats  # The latest readings.
+    streak: Floats
+
+
+class Scratch(NamedTuple):
+    x: Floats
+    P: Floats
+    y: Floats
+    values: Floats
+    jacobians: Floats
+    remainders: Floats
+    R: Floats
+
+
+class AttackEkf(Estimator):
+    """x(k+1) = f(x(k), ū(k)) + w(k),  y(k) = h(x(k), ū(k)) + v(k) + α(k) a(k), unless y(k) is blocked.
+
+    α is one with probability p, and a is unknown within an ellipsoid. `mixture` weighs α = 0 against α = 1
+    on each sample. `bound` takes the gain that minimises an upper bound on the error's second moment.
+    docs/methods/attack-ekf.md has the derivation.
+    """
+
+    settings_type = AttackEkfSettings
+    example: ClassVar = {
+        "model": {"kind": "nonlinear", "f": ["sin(x1)"], "h": ["x1"], "Q": 1, "R": 1, "P0": 1}
+    }
+
+    def __init__(self, plant: Plant) -> None:
+        settings, model = plant.settings, plant.model
+        assert isinstance(settings, AttackEkfSettings)
+        bound, names = settings.method == "bound", ["nominal", "injected", "blocked"]
+        super().__init__(
+            plant, Report([*names, "unexplained"], () if bound else names, sensor_bias=not bound)
+        )
+        if settings.injection_rate + settings.dos_rate >= 1:
+            raise PlantError("estimator: expected injection_rate and dos_rate to sum to less than 1")
+        n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
+        chance, ellipsoid = (
+            settings.injection_rate / (1 - settings.dos_rate),
+            np.diag(_radii(settings, model) ** 2),
+        )
+        inflation, R = 1.0, model.R + ellipsoid / m
+        if bound:
+            inflation, R = _tightest_bound(model, chance, ellipsoid, self._scale)
+            self._curve.Pi[:] *= 2  # xᵀΓx ≤ 2 x̂ᵀΓx̂ + 2 eᵀΓe, since e need not be orthogonal to x̂.
+        limits = np.append(np.inf, chdtri(np.arange(1, m + 1), settings.false_alarm_rate))
+        blocked_as = _BLOCKED_AS.index(settings.blocked_as)
+        self._rules = Rules(bound, chance, settings.dos_rate > 0, blocked_as, inflation, model.R, R, limits)
+        self._state = State(np.zeros(n), np.zeros((n, n)), np.full(m, np.nan), np.zeros(1))
+        rows = max(n, m)
+        shapes = (n, (n, n), m, rows, (2, rows, n + q), rows, (m, m))
+        self._scratch = Scratch(*(np.zeros(shape) for shape in shapes))
+        self._work = Workspace.allocate(n, m)
+        self._begin(model.x0, model.P0)
+
+    def _memory(self) -> dict[str, NDArray[Any]]:
+        return self._state._asdict()
+
+    def _begin(self, x: Floats, P: Floats) -> None:
+        self._state.x[:], self._state.P[:], self._state.streak[:] = x, P, 0
+
+    def _filter(self, block: Block, out: Output, first: bool) -> int:
+        return _run(
+            self._curve,
+            self._dynamics,
+            self._rules,
+            self._limits,
+            self._state,
+            self._work,
+            self._scratch,
+            block,
+            out,
+            first,
+        )
+
+    def _belief(self) -> tuple[Floats, Floats]:
+        return self._state.x, self._state.P
+
+    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+        state = self._state
+        state.x[:], state.P[:], state.streak[:] = span.A @ state.x + span.B @ u, span.spread(state.P), 0
+
+
+def _radii(settings: AttackEkfSettings, model: LinearModel) -> Floats:
+    given, key, m = settings.injection_bound, "estimator.injection_bound", len(model.R)
+    if given is None:
+        return np.asarray(_USUAL_BOUND * np.sqrt(np.diag(model.R)))
+    try:
+        radii = matrices.vector(key, given if isinstance(given, list) else [given] * m, m, "output")
+    except DocumentError as error:
+        raise PlantError(str(error)) from None
+    if radii.min() < 0:
+        raise PlantError(f"{key}: expected no negative number, got {radii.min():g}")
+    return radii
+
+
+def _tightest_bound(
+    model: LinearModel, chance: float, ellipsoid: Floats, scale: Floats
+) -> tuple[float, Floats]:
+    """1 + p ε and the noise that stands for the attack, for the ε whose bound settles lowest."""
+
+    def terms(epsilon: float) -> tuple[float, Floats]:
+        inflation = 1 + chance * epsilon
+        return inflation, model.R + chance * (1 + 1 / epsilon) / inflation * ellipsoid
+
+    def size(candidate: tuple[float, Floats]) -> float:
+        inflation, R = candidate
+        P = settled_covariance(replace(model, A=math.sqrt(inflation) * model.A, R=R), scale)
+        return float(np.log(np.abs(np.diag(P))).sum())
+
+    return min(map(terms, np.geomspace(0.01, 10, 19).tolist()), key=size)
+
+
+@kernel
+def _run(
+    curve: Curve,
+    dynamics: Dynamics,
+    rules: Rules,
+    limits: Floats,
+    state: State,
+    work: Workspace,
+    scratch: Scratch,
+    block: Block,
+    out: Output,
+    first: bool,
+) -> int:
+    x, P, uncertain = state.x, state.P, rules.bound and is_curved(curve)
+    for i in range(len(block.y)):
+        if i > 0 or not first:
+            set_step(curve, dynamics, x, P, block.u[i])
+            if uncertain:
+                length = curve.period if curve.period > 0.0 else 1.0
+                _cover_remainder(curve.f, length, dynamics.A, dynamics.Q, state, block.u[i], scratch)
+            predict(dynamics, x, P, work)
+            if diverged(x, P, limits):
+                return i
+        set_reading(curve, dynamics, x, block.u[i + 1], work)
+        count = _unblock(rules, state, block.y[i], scratch.y)
+        copy_matrix(scratch.R, rules.R)
+        if rules.bound and count:
+            if uncertain:
+                _cover_remainder(curve.h, 1.0, dynamics.C, scratch.R, state, block.u[i + 1], scratch)
+            misfit = out.misfit[i] = _correct_with(scratch.R, dynamics, x, P, scratch.y, work)
+            _scale(P, rules.inflation)
+            cause = UNEXPLAINED
+        elif count:
+            misfit, cause = _weigh(dynamics, rules, state, work, scratch, out, i), INJECTED
+        else:
+            misfit, cause, out.misfit[i] = 0.0, NO_CAUSE, 0.0
+            if not rules.bound:
+                chances = out.probabilities[i]
+                chances[BLOCKED] = 1.0 if rules.blockable else 0.0
+                chances[INJECTED] = (1.0 - chances[BLOCKED]) * rules.chance
+                chances[NOMINAL] = 1.0 - chances[BLOCKED] - chances[INJECTED]
+                fill(out.sensor_bias[i], 0.0)
+        if diverged(x, P, limits) or math.isnan(misfit):
+            return i
+        write_state(x, P, out.x[i], out.x_variance[i])
+        state.streak[0] = state.streak[0] + 1 if misfit > rules.chi_square[count] else 0
+        out.freedom[i], out.age[i] = count, state.streak[0] - 1
+        out.cause[i] = cause if state.streak[0] > 0 else NO_CAUSE
+    return len(block.y)
+
+
+@step
+def _unblock(rules: Rules, state: State, y: Floats, readings: Floats) -> int:
+    """Copy the readings, or none if they are what a blocked sample looks like. Returns how many there are."""
+    count = alike = 0
+    for j in range(len(y)):
+        readings[j] = y[j]
+        if not math.isnan(y[j]):
+            count += 1
+            alike += y[j] == (0.0 if rules.blocked_as == 1 else state.previous[j])
+            state.previous[j] = y[j]
+    return 0 if rules.blocked_as > 0 and alike == count else count
+
+
+@step
+def _correct_with(R: Floats, dynamics: Dynamics, x: Floats, P: Floats, y: Floats, work: Workspace) -> float:
+    copy_matrix(dynamics.R, R)
+    work.taken[0] = -1
+    return correct(dynamics, x, P, y, work)
+
+
+@step
+def _weigh(
+    dynamics: Dynamics, rules: Rules, state: State, work: Workspace, scratch: Scratch, out: Output, i: int
+) -> float:
+    """Correct once as clean and once as falsified, and merge the two. Returns the clean one's misfit."""
+    x, P, y, bias = state.x, state.P, scratch.y, out.sensor_bias[i]
+    assign(scratch.x, 1.0, x)
+    copy_matrix(scratch.P, P)
+    falsified = _correct_with(scratch.R, dynamics, scratch.x, scratch.P, y, work)
+    log_falsified = math.log(rules.chance) - 0.5 * (falsified + log_determinant(work))
+    for j in range(len(y)):  # â = (R' - R) R'⁻¹ (y - h(x̂)), where R' is the noise when falsified.
+        work.raw[j] = 0.0 if math.isnan(y[j]) else innovation(dynamics, scratch.x, y, j)
+    whiten(work.residual, work.raw, work)
+    fill(bias, 0.0)
+    for row in range(work.taken[0]):
+        add(bias, work.residual[row], work.whitener[row])
+
+    clean = _correct_with(rules.clean_R, dynamics, x, P, y, work)
+    log_clean = math.log1p(-rules.chance) - 0.5 * (clean + log_determinant(work))
+    p = math.exp(log_falsified - log_sum(log_clean, log_falsified))
+    for j in range(len(y)):
+        bias[j] *= p * (rules.R[j, j] - rules.clean_R[j, j])
+    assign(x, -1.0, x)
+    add(x, 1.0, scratch.x)  # The difference of the means.
+    _scale(P, 1.0 - p)
+    for row in range(len(P)):
+        add(P[row], p, scratch.P[row])
+    add_outer(P, p * (1.0 - p), x)
+    assign(x, p - 1.0, x)
+    add(x, 1.0, scratch.x)
+    out.probabilities[i, NOMINAL], out.probabilities[i, INJECTED], out.probabilities[i, BLOCKED] = (
+        1.0 - p,
+        p,
+        0.0,
+    )
+    out.misfit[i] = falsified if p > 0.5 else clean
+    return clean
+
+
+@step
+def _cover_remainder(
+    tape: Tape, length: float, J: Floats, noise: Floats, state: State, u: Floats, scratch: Scratch
+) -> None:
+    """Enlarge P and a noise so that J P Jᵀ + noise also covers the error of the linearisation J.
+
+    (J + Δ) P (J + Δ)ᵀ ≤ (1 + μ) J P Jᵀ + (1 + 1/μ) r diag(ρ²), where ρ_i bounds the deviation of (Δ e)_i and
+    r of the ρ_i are not zero. Δ is the mean change of the Jacobian, over `length`, between x̂ and x.
+    """
+    rows, n = J.shape
+    x, P, rho, centre, moved = (
+        state.x,
+        state.P,
+        scratch.remainders[:rows],
+        scratch.jacobians[0],
+        scratch.jacobians[1],
+    )
+    fill(rho, 0.0)
+    evaluate(tape, x, u, scratch.values[:rows], centre)
+    for shifted in range(n):
+        for side in (-_REACH, _REACH):
+            assign(scratch.x, 1.0, x)
+            scratch.x[shifted] += side * math.sqrt(P[shifted, shifted])
+            evaluate(tape, scratch.x, u, scratch.values[:rows], moved)
+            for row in range(rows):
+                for j in range(n):
+                    rho[row] += 0.25 * length * abs(moved[row, j] - centre[row, j]) * math.sqrt(P[j, j])
+    curved, share = 0, 0.0
+    for row in range(rows):
+        if rho[row] > 0.0:
+            variance = noise[row, row]
+            for j in range(n):
+                variance += J[row, j] * dot(P[j], J[row])
+            curved += 1
+            share += rho[row] ** 2 / (variance + rho[row] ** 2)
+    if share > 0.0:
+        mu = math.sqrt(curved * share / n)
+        _scale(P, 1.0 + mu)
+        for row in range(rows):
+            noise[row, row] += (1.0 + 1.0 / mu) * curved * rho[row] ** 2
+
+
+@step
+def _scale(P: Floats, factor: float) -> None:
+    for row in range(len(P)):
+        assign(P[row], factor, P[row])
