@@ -20,7 +20,14 @@ pytestmark = pytest.mark.parametrize("kind", ESTIMATORS)
 
 
 def plant_for(kind):
-    return random_plant(1, kind=kind)
+    document = random_plant(1, kind=kind)
+    if kind == "switched-observer":
+        model = document["model"]
+        document["modes"] = {
+            "sluggish": {"A": 0.5 * model["A"]},
+            "rescaled": {"C": model["C"] * [[1], [3], [1]], "y0": model["y0"] + [0, 15, 0]},
+        }
+    return document
 
 
 def traffic(document):
@@ -108,9 +115,9 @@ def transformed(document, Tx, Tu, Ty):
     sides = {"A": (Tx, back_x), "B": (Tx, back_u), "C": (Ty, back_x), "D": (Ty, back_u)}
     sides |= {"Q": (Tx, Tx.T), "P0": (Tx, Tx.T), "R": (Ty, Ty.T)}
     sides |= {"x0": (Tx, 1), "u0": (Tu, 1), "y0": (Ty, 1)}
-    model = document["model"]
-    for key in model.keys() & sides.keys():
-        model[key] = np.dot(sides[key][0] @ model[key], sides[key][1])
+    for model in (document["model"], *document.get("modes", {}).values()):
+        for key in model.keys() & sides.keys():
+            model[key] = np.dot(sides[key][0] @ model[key], sides[key][1])
     for key, T in (("inputs", Tu), ("outputs", Ty)):
         document[key] = [document[key][i] for i in np.abs(T).argmax(axis=1)]
     return document
