@@ -25,7 +25,7 @@ def step(function: Function) -> Function:
 
 
 def inlined_step(function: Function) -> Function:
-    """A step that only chooses between others. It is not compiled by itself, which saves compiling them twice."""
+    """A step that only chooses between others. Not compiling it by itself saves compiling them twice."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

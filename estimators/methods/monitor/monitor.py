@@ -118,12 +118,13 @@ def _run(
     out: Output,
     first: bool,
 ) -> int:
+    u = scratch.u
     for i in range(len(block.y)):
         leader = largest(filters.log_p)
         if i > 0 or not first:
             arrived, arriving = block.arrived[i], block.arrived[i + 1]
-            x, u = filters.means[leader], _applied(curve, bank, filters, leader, block.u[i], scratch)
-            set_step(curve, dynamics, x, filters.P, u)
+            _believe_applied(curve, bank, filters, leader, block.u[i], u)
+            set_step(curve, dynamics, filters.means[leader], filters.P, u)
             if is_curved(curve):
                 _follow(dynamics.B, dynamics.drift, bank.push, u, block.u[i])
                 for j in range(bank.inputs):
@@ -140,7 +141,7 @@ def _run(
             for f in range(len(scratch.driven)):
                 scratch.driven[f] = False
 
-        u = _applied(curve, bank, filters, leader, block.u[i + 1], scratch)
+        _believe_applied(curve, bank, filters, leader, block.u[i + 1], u)
         set_reading(curve, dynamics, filters.means[leader], u, work)
         if is_curved(curve):
             _follow(dynamics.D, dynamics.offset, bank.sight, u, block.u[i + 1])
@@ -159,12 +160,13 @@ def _run(
 
 
 @step
-def _applied(curve: Curve, bank: Bank, filters: Filters, leader: int, u: Floats, scratch: Scratch) -> Floats:
+def _believe_applied(
+    curve: Curve, bank: Bank, filters: Filters, leader: int, u: Floats, applied: Floats
+) -> None:
     """The command about which a nonlinear plant is linearised: as the leader believes that it was applied."""
-    assign(scratch.u, 1.0, u)
+    assign(applied, 1.0, u)
     if is_curved(curve) and 0 <= bank.channel[leader] < bank.inputs and bank.kind[leader] != NOISE:
-        scratch.u[bank.channel[leader]] += filters.means[leader, -1]
-    return scratch.u
+        applied[bank.channel[leader]] += filters.means[leader, -1]
 
 
 @step
