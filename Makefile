@@ -8,11 +8,12 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo test lint format
+.PHONY: help install demo papers test lint format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
 	@echo "make install   install the loopwarden command into $(BIN)"
+	@echo "make papers    rerun the papers' experiments, and draw their figures into build/papers"
 	@echo "make test      run the tests"
 	@echo "make lint      check style and types"
 	@echo "make format    format the code"
@@ -21,6 +22,9 @@ install: $(VENV)/.installed
 
 demo: $(VENV)/.installed
 	@$(BIN)/loopwarden demo $(DEMO_ARGS)
+
+papers: $(VENV)/.installed-dev
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.papers $(PAPERS)
 
 # The kernels are compiled first, so that the workers and the servers they start find them in the cache.
 test: $(VENV)/.installed-dev

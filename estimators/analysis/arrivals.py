@@ -24,7 +24,7 @@ def critical_rate(subject: Subject, assessment: Assessment) -> None:
     sufficient = _solve(lossy, necessary, assessment)
     assessment.figures.update(critical_arrival_rate=sufficient, necessary_arrival_rate=necessary)
     if sufficient == 0 or necessary == 0:
-        verdict = "is not known to stay bounded at any arrival rate. Add a sensor that removes the zero."
+        verdict = "is not known to stay bounded at any arrival rate. Add a sensor that shows what is hidden."
     else:
         safe = f"stays bounded up to an arrival rate of {sufficient:g} (the LMI), and " if sufficient else ""
         above = f"above {necessary:.4g} (the necessary condition)" if necessary < 1 else "if all arrive"
