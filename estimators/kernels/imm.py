@@ -1,8 +1,8 @@
 """An interacting bank of Kalman filters: one for each of several linear models that follow a Markov chain.
 
-The models share their leading states, which a switch carries over. Any further states belong to one model
-alone, and begin from its `fresh` prior whenever the chain enters it. Probabilities are kept as logarithms,
-so that a model can be ruled out by any margin and still return.
+The models share their leading states, which a switch carries over. Any further states belong to one family
+of models, and begin from a `fresh` prior whenever the chain enters that family. Probabilities are kept as
+logarithms, so that a model can be ruled out by any margin and still return.
 """
 
 import math
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Integers
 from ..linear import LinearModel
 from .algebra import add, add_outer, assign, copy_matrix, dot, fill, normalise
 from .compile import step
@@ -47,8 +47,9 @@ class Chain(NamedTuple):
 
     log_transitions: Floats  # From the row's model to the column's.
     shared: int  # The number of leading states that all models have in common.
-    fresh_mean: Floats  # For each model, of the states that it alone has.
+    fresh_mean: Floats  # For each model, of the states that only its family has.
     fresh_variance: Floats
+    families: Integers  # Each model's. Plain modes have one each.
 
 
 class Bank(NamedTuple):
@@ -58,7 +59,7 @@ class Bank(NamedTuple):
     P: Floats
     log_probabilities: Floats
     probabilities: Floats
-    ages: Floats  # Expected steps since the chain entered the model, given that it is there.
+    ages: Floats  # Expected steps since the chain entered the model's family, given that it is there.
 
     @staticmethod
     def allocate(models: int, states: int) -> "Bank":
@@ -119,7 +120,10 @@ def mix(chain: Chain, bank: Bank, scratch: Scratch) -> None:
             scratch.log_weights[j] = 0.0
         total = normalise(scratch.log_weights, scratch.weights)
         mixed.log_probabilities[j] = total if reachable else -math.inf
-        mixed.ages[j] = scratch.weights[j] * (bank.ages[j] + 1.0)
+        mixed.ages[j] = 0.0
+        for i in range(count):
+            if chain.families[i] == chain.families[j]:
+                mixed.ages[j] += scratch.weights[i] * (bank.ages[i] + 1.0)
         _merge(chain, bank, j, scratch)
     for j in range(count):
         assign(bank.x[j], 1.0, mixed.x[j])
@@ -136,7 +140,7 @@ def _merge(chain: Chain, bank: Bank, j: int, scratch: Scratch) -> None:
         for i in range(len(bank.x)):
             x[row] += scratch.weights[i] * _carried(chain, bank, i, j, row)
     for i in range(len(bank.x)):
-        weight, kept = scratch.weights[i], len(x) if i == j else n
+        weight, kept = scratch.weights[i], len(x) if chain.families[i] == chain.families[j] else n
         if weight > 0.0:
             for row in range(len(x)):
                 spread[row] = _carried(chain, bank, i, j, row) - x[row]
@@ -150,7 +154,8 @@ def _merge(chain: Chain, bank: Bank, j: int, scratch: Scratch) -> None:
 @step
 def _carried(chain: Chain, bank: Bank, i: int, j: int, row: int) -> float:
     """One entry of the mean with which the chain comes from model i to model j."""
-    return float(bank.x[i, row] if i == j or row < chain.shared else chain.fresh_mean[j, row - chain.shared])
+    kept = row < chain.shared or chain.families[i] == chain.families[j]
+    return float(bank.x[i, row] if kept else chain.fresh_mean[j, row - chain.shared])
 
 
 @step

@@ -37,7 +37,7 @@ _CERTAIN = 99.0  # The least odds on an attack that raise the alarm.
 class Design(NamedTuple):
     models: Models
     chain: Chain
-    sensors: Integers  # Where each hypothesis puts its false signal.
+    sensors: Integers  # Where each filter puts its false signal.
     switching: bool
     lagged: bool  # All hypotheses read alike, so y(k) shows the one in force at k-1 and not that at k.
     raising: float  # The alarm rises below this log-probability of nominal,
@@ -57,6 +57,9 @@ class FilterBank(Estimator):
 
     A false signal is one or two further states of its filter. With T = I this is Su's bank. By default T
     lets an attack begin and end at any step, and the filters are mixed accordingly.
+
+    Mixing a new signal's wide prior straight into its filter would wipe out what that filter had learnt, at
+    every step. So a signal first passes through one young filter for each of its unknowns.
     """
 
     settings_type = FilterBankSettings
@@ -67,20 +70,23 @@ class FilterBank(Estimator):
         settings, n = plant.settings, len(plant.states)
         assert isinstance(settings, FilterBankSettings)
         hypotheses = hypotheses_of(plant, settings)
-        names, count = [each.name for each in hypotheses], len(hypotheses)
+        names = [each.name for each in hypotheses]
+        stages = [1 + len(each.deviations) * settings.switching for each in hypotheses]
+        families = np.repeat(np.arange(len(names), dtype=np.int64), stages)
+        filters, count = [hypotheses[family] for family in families], len(families)
         extra = max(len(each.deviations) for each in hypotheses)
-        self._models = models = [augmented(each, extra) for each in hypotheses]
+        self._models = models = [augmented(each, extra) for each in filters]
         lagged = all(read_alike(model, models[0]) for model in models)
         self._report = Report(causes=names, hypotheses=names, sensor_bias=not lagged)
 
-        self._transitions, self._prior, odds = _chances(plant, settings, count)
+        self._transitions, self._prior, odds = _chances(plant, settings, families)
         fresh = np.zeros((count, extra)), np.array([np.diag(model.P0)[n:] for model in models])
         # Without an attack the odds on one average at most `odds`, so Markov's inequality bounds the alarms.
         level = odds / settings.false_alarm_rate
         self._design = Design(
             models=Models.of(models),
-            chain=Chain(_log(self._transitions), n, *fresh),
-            sensors=np.array([each.sensor for each in hypotheses], dtype=np.int64),
+            chain=Chain(_log(self._transitions), n, fresh[0], fresh[1], families),
+            sensors=np.array([each.sensor for each in filters], dtype=np.int64),
             switching=settings.switching,
             lagged=lagged,
             raising=-math.log1p(max(level, _CERTAIN)),
@@ -139,8 +145,9 @@ def _log(chances: Floats) -> Floats:
         return np.log(chances)
 
 
-def _chances(plant: Plant, settings: FilterBankSettings, count: int) -> tuple[Floats, Floats, float]:
+def _chances(plant: Plant, settings: FilterBankSettings, families: Integers) -> tuple[Floats, Floats, float]:
     """The transitions, the probabilities before the first sample, and the odds on an attack before any."""
+    count = len(families)
     if not settings.switching:
         return np.eye(count), np.full(count, 1 / count), count - 1
     if settings.hypotheses is None and plant.modes and plant.mode_transitions is not None:
@@ -148,10 +155,13 @@ def _chances(plant: Plant, settings: FilterBankSettings, count: int) -> tuple[Fl
         onset, ending = given[0, 1:].sum(), given[1:, 0].min()
         return given, given[0], float(onset / ending) if ending > onset * _ENDING else 1 / _ENDING
     onset = _ENDING * settings.false_alarm_rate
-    chances = np.full((count, count), onset / (count - 1))
+    rows, related = np.arange(count), families[:, None] == families
+    youngest, oldest = related.argmax(axis=1) == rows, np.append(np.diff(families) > 0, True)
+    chances = np.zeros((count, count))
+    chances[:, youngest] = onset / families[-1]
     chances[:, 0] = _ENDING
-    np.fill_diagonal(chances, 0)
-    np.fill_diagonal(chances, 1 - chances.sum(axis=1))
+    chances[related] = 0
+    chances[rows, np.where(oldest, rows, rows + 1)] = 1 - chances.sum(axis=1)
     return chances, chances[0], settings.false_alarm_rate
 
 
@@ -184,11 +194,13 @@ def _run(
         for j in range(len(bank.x)):
             if diverged(bank.x[j], bank.P[j], limits):
                 return i
-            out.probabilities[i, j] = bank.probabilities[j]
+        for j in range(len(bank.x)):
+            family = design.chain.families[j]
+            out.probabilities[i, family] = min(out.probabilities[i, family] + bank.probabilities[j], 1.0)
         write_mixture(bank, out.x[i], out.x_variance[i])
         _write_bias(design, bank, u, out.sensor_bias[i])
         out.misfit[i], out.freedom[i] = scratch.misfits[largest(bank.log_probabilities)], work.taken[0]
-        _judge(design, bank, verdict)
+        _judge(design, bank, out.probabilities[i], verdict)
         out.cause[i], out.age[i] = verdict.cause[0], verdict.age[0]
     return len(block.y)
 
@@ -220,7 +232,7 @@ def _write_bias(design: Design, bank: Bank, u: Floats, bias: Floats) -> None:
 
 
 @step
-def _judge(design: Design, bank: Bank, verdict: Verdict) -> None:
+def _judge(design: Design, bank: Bank, probabilities: Floats, verdict: Verdict) -> None:
     if not design.switching:  # Nothing begins in a static bank, so date each from when its odds turned.
         for j in range(len(bank.x)):
             odds = bank.log_probabilities[j] - bank.log_probabilities[0]
@@ -228,8 +240,8 @@ def _judge(design: Design, bank: Bank, verdict: Verdict) -> None:
             verdict.lowest_odds[j] = min(verdict.lowest_odds[j], odds)
     raised = verdict.cause[0] != NO_CAUSE
     if bank.log_probabilities[0] < (design.clearing if raised else design.raising):
-        cause = 1 + largest(bank.log_probabilities[1:])
-        verdict.age[0] = verdict.age[0] + 1.0 if raised else max(bank.ages[cause], 0.0) + design.lagged
-        verdict.cause[0] = cause
+        age = max(bank.ages[1 + largest(bank.log_probabilities[1:])], 0.0) + design.lagged
+        verdict.age[0] = verdict.age[0] + 1.0 if raised else age
+        verdict.cause[0] = 1 + largest(probabilities[1:])
     else:
         verdict.cause[0], verdict.age[0] = NO_CAUSE, 0.0
