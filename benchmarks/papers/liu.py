@@ -37,7 +37,9 @@ def reproduce(out: Output) -> None:
             angle.plot(k, results[0].x[k, 0], linewidth=1, label="estimated")
             error.semilogy(k, true[k], "k", linewidth=1, label=f"true, over {_SEEDS} runs")
             error.semilogy(k, stated[k], label="reported")
-            error.set_ylim(3e-4, 1)
+        for error in grid[1, 1:]:
+            error.sharey(grid[1, 0])
+        grid[1, 0].autoscale(axis="y")
         grid[0, 0].set_ylabel("angle")
         grid[1, 0].set_ylabel("mean-square error")
     out.table(

@@ -53,6 +53,8 @@ def _banks(out: Output) -> None:
         for (reading, chance), (case, published) in zip(grid.T, _DELAYS.items(), strict=True):
             scenario, plant = example_scenario(f"su-{case}"), example_plant(f"su-{case}-bank")
             rows.append([case, published, *_score(scenario, plant)])
+            if case.endswith("ramp"):
+                rows.append([f"{case}, from 1 at the onset", "", *_score(_with(scenario, offset=1), plant)])
             run = simulated(scenario)
             reading.set_title(case)
             reading.plot(run.k, run.y, "k", linewidth=0.7)
@@ -68,10 +70,7 @@ def _sizes(out: Output) -> None:
         example_scenario("su-second-order-constant"),
         example_plant("su-second-order-constant-bank"),
     )
-    sized = [
-        replace(scenario, steps=1000, attacks=[scenario.attacks[0].model_copy(update={"size": d})])
-        for d in _TABLE_4_2
-    ]
+    sized = [replace(_with(scenario, size=d), steps=1000) for d in _TABLE_4_2]
     delays = {
         "Published": list(_TABLE_4_2.values()),
         "Default bank": [_score(one, plant)[0] for one in sized],
@@ -101,6 +100,10 @@ def _sample_means(out: Output) -> None:
             residual.plot(run.k[results.alarm], (run.y - mean)[results.alarm], "C3.", label="alarm")
     header = ["Case", "Median delay", "Runs detected", "Runs with an early detection"]
     out.table(f"Su: samples until the sample-mean alarm, {_SEEDS} runs", header, rows)
+
+
+def _with(scenario: Scenario, **attack: float) -> Scenario:
+    return replace(scenario, attacks=[scenario.attacks[0].model_copy(update=attack)])
 
 
 def _score(scenario: Scenario, plant: Plant) -> tuple[float, int, int]:

@@ -19,7 +19,10 @@ def mode_observability(subject: Subject, assessment: Assessment) -> None:
     units = Units.of(*subject.models.values())
     systems = {name: units.strip(model) for name, model in subject.models.items()}
     most = int(np.clip(_WORK // len(units.states) ** 2, 1, _MOST_PAIRS))
-    pairs, always, weak, blind = [], [], [], []
+    pairs = []
+    always: list[str] = []
+    weak: list[str] = []
+    blind: list[str] = []
     for one, other in islice(combinations(systems, 2), most):
         both = _difference(systems[one], systems[other])
         observable = _always_differ(both.driven_by([]))
