@@ -143,7 +143,7 @@ def test_likelihoods_do_not_underflow(switching):
     assert not results.restarted[0]
 
 
-@pytest.mark.parametrize("k", [range(6), [0, 5]], ids=["missing", "gap"])
+@pytest.mark.parametrize("k", [range(6), [0, 5], [0, 3, 4, 5]], ids=["missing", "gap", "both"])
 def test_a_missing_sample_is_no_evidence(k):
     T = np.array([[0.8, 0.2], [0.1, 0.9]])
     document = unit_plant(1, "filter-bank") | {"modes": {"loud": {"R": 9}}, "mode_transitions": T}

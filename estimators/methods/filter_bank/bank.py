@@ -117,10 +117,14 @@ class FilterBank(Estimator):
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         doubt = self._dynamics.Q - self.plant.model.Q
         arrays = self._bank, self._verdict, self._scratch, self._loaded, self._work
-        done = _run(self._design, self._limits, doubt, *arrays, block, out, first)
-        if self._after_gap:
+        count, done = len(block.y), 0
+        if self._after_gap:  # The transitions that `_skip` left hold for one sample.
+            done = _run(self._design, self._limits, doubt, *arrays, block.part(0, 1), out.part(0, 1), first)
             self._design.chain.log_transitions[:], self._after_gap = _log(self._transitions), False
-        return done
+            if done in (0, count):
+                return done
+            block, out = block.part(1, count), out.part(1, count)
+        return done + _run(self._design, self._limits, doubt, *arrays, block, out, first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         n, likeliest = len(self.plant.states), self._bank.probabilities.argmax()
