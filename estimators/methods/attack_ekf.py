@@ -13,9 +13,9 @@ from ..arrays import Floats
 from ..block import Block
 from ..errors import DocumentError, PlantError
 from ..estimator import Estimator
-from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum
+from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum, multiply
 from ..kernels.compile import kernel, step
-from ..kernels.curve import Curve, is_curved, set_reading, set_step
+from ..kernels.curve import Curve, set_reading, set_step
 from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
     Workspace,
@@ -27,7 +27,6 @@ from ..kernels.gaussian import (
     whiten,
     write_state,
 )
-from ..kernels.tape import Tape, evaluate
 from ..linear import LinearModel, Span
 from ..plant import Plant
 from ..plant_file import Settings
@@ -38,7 +37,7 @@ from ..signatures import settled_covariance
 NOMINAL, INJECTED, BLOCKED, UNEXPLAINED = range(4)
 _BLOCKED_AS = ("missing", "zeros", "previous")
 _USUAL_BOUND = 10.0  # Deviations of a reading's noise.
-_REACH = 2.0  # Deviations of the state over which a Jacobian's change is bounded.
+_USUAL_SLACK = 0.01
 
 
 class AttackEkfSettings(Settings):
@@ -46,6 +45,7 @@ class AttackEkfSettings(Settings):
     injection_rate: Share = 0.1
     injection_bound: Covariance = None
     dos_rate: Share = 0.0
+    linearisation_error: Share | None = None
     blocked_as: Literal["missing", "zeros", "previous"] = "missing"
 
 
@@ -54,7 +54,8 @@ class Rules(NamedTuple):
     chance: float  # That a sample which is not blocked is falsified.
     blockable: bool
     blocked_as: int
-    inflation: float  # 1 + p ε.
+    slack: float  # l
+    inflation: float  # (1 + p ε)(1 + l)
     clean_R: Floats
     R: Floats  # Of a reading that is, or may be, falsified.
     chi_square: Floats  # The alarm's limit for each number of readings at hand.
@@ -71,9 +72,6 @@ class Scratch(NamedTuple):
     x: Floats
     P: Floats
     y: Floats
-    values: Floats
-    jacobians: Floats
-    remainders: Floats
     R: Floats
 
 
@@ -99,22 +97,24 @@ class AttackEkf(Estimator):
         )
         if settings.injection_rate + settings.dos_rate >= 1:
             raise PlantError("estimator: expected injection_rate and dos_rate to sum to less than 1")
-        n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
+        n, m = len(plant.states), len(plant.outputs)
         chance, ellipsoid = (
             settings.injection_rate / (1 - settings.dos_rate),
             np.diag(_radii(settings, model) ** 2),
         )
-        inflation, R = 1.0, model.R + ellipsoid / m
+        slack, inflation, R = 0.0, 1.0, model.R + ellipsoid / m
         if bound:
-            inflation, R = _tightest_bound(model, chance, ellipsoid, self._scale)
+            given = settings.linearisation_error
+            slack = float(_USUAL_SLACK * bool(plant.nonlinear) if given is None else given)
+            inflation, R = _tightest_bound(model, chance, slack, ellipsoid, self._scale)
             self._curve.Pi[:] *= 2  # xᵀΓx ≤ 2 x̂ᵀΓx̂ + 2 eᵀΓe, since e need not be orthogonal to x̂.
         limits = np.append(np.inf, chdtri(np.arange(1, m + 1), settings.false_alarm_rate))
         blocked_as = _BLOCKED_AS.index(settings.blocked_as)
-        self._rules = Rules(bound, chance, settings.dos_rate > 0, blocked_as, inflation, model.R, R, limits)
+        self._rules = Rules(
+            bound, chance, settings.dos_rate > 0, blocked_as, slack, inflation, model.R, R, limits
+        )
         self._state = State(np.zeros(n), np.zeros((n, n)), np.full(m, np.nan), np.zeros(1))
-        rows = max(n, m)
-        shapes = (n, (n, n), m, rows, (2, rows, n + q), rows, (m, m))
-        self._scratch = Scratch(*(np.zeros(shape) for shape in shapes))
+        self._scratch = Scratch(np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros((m, m)))
         self._work = Workspace.allocate(n, m)
         self._begin(model.x0, model.P0)
 
@@ -160,17 +160,19 @@ def _radii(settings: AttackEkfSettings, model: LinearModel) -> Floats:
 
 
 def _tightest_bound(
-    model: LinearModel, chance: float, ellipsoid: Floats, scale: Floats
+    model: LinearModel, chance: float, slack: float, ellipsoid: Floats, scale: Floats
 ) -> tuple[float, Floats]:
-    """1 + p ε and the noise that stands for the attack, for the ε whose bound settles lowest."""
+    """The inflation and the noise that stands for the attack, for the ε whose bound settles lowest."""
 
     def terms(epsilon: float) -> tuple[float, Floats]:
         inflation = 1 + chance * epsilon
-        return inflation, model.R + chance * (1 + 1 / epsilon) / inflation * ellipsoid
+        return inflation * (1 + slack), (model.R + chance * (1 + 1 / epsilon) / inflation * ellipsoid) / (
+            1 + slack
+        )
 
     def size(candidate: tuple[float, Floats]) -> float:
         inflation, R = candidate
-        P = settled_covariance(replace(model, A=math.sqrt(inflation) * model.A, R=R), scale)
+        P = settled_covariance(replace(model, A=math.sqrt(inflation) * (1 + slack) * model.A, R=R), scale)
         return float(np.log(np.abs(np.diag(P))).sum())
 
     return min(map(terms, np.geomspace(0.01, 10, 19).tolist()), key=size)
@@ -189,13 +191,11 @@ def _run(
     out: Output,
     first: bool,
 ) -> int:
-    x, P, uncertain = state.x, state.P, rules.bound and is_curved(curve)
+    x, P = state.x, state.P
     for i in range(len(block.y)):
         if i > 0 or not first:
             set_step(curve, dynamics, x, P, block.u[i])
-            if uncertain:
-                length = curve.period if curve.period > 0.0 else 1.0
-                _cover_remainder(curve.f, length, dynamics.A, dynamics.Q, state, block.u[i], scratch)
+            _scale(P, (1.0 + rules.slack) ** 2)
             predict(dynamics, x, P, work)
             if diverged(x, P, limits):
                 return i
@@ -203,8 +203,7 @@ def _run(
         count = _unblock(rules, state, block.y[i], scratch.y)
         copy_matrix(scratch.R, rules.R)
         if rules.bound and count:
-            if uncertain:
-                _cover_remainder(curve.h, 1.0, dynamics.C, scratch.R, state, block.u[i + 1], scratch)
+            _cover_reading(dynamics.C, P, rules.slack, scratch.R, work)
             misfit = out.misfit[i] = _correct_with(scratch.R, dynamics, x, P, scratch.y, work)
             _scale(P, rules.inflation)
             cause = UNEXPLAINED
@@ -287,45 +286,12 @@ def _weigh(
 
 
 @step
-def _cover_remainder(
-    tape: Tape, length: float, J: Floats, noise: Floats, state: State, u: Floats, scratch: Scratch
-) -> None:
-    """Enlarge P and a noise so that J P Jᵀ + noise also covers the error of the linearisation J.
-
-    (J + Δ) P (J + Δ)ᵀ ≤ (1 + μ) J P Jᵀ + (1 + 1/μ) r diag(ρ²), where ρ_i bounds the deviation of (Δ e)_i and
-    r of the ρ_i are not zero. Δ is the mean change of the Jacobian, over `length`, between x̂ and x.
-    """
-    rows, n = J.shape
-    x, P, rho, centre, moved = (
-        state.x,
-        state.P,
-        scratch.remainders[:rows],
-        scratch.jacobians[0],
-        scratch.jacobians[1],
-    )
-    fill(rho, 0.0)
-    evaluate(tape, x, u, scratch.values[:rows], centre)
-    for shifted in range(n):
-        for side in (-_REACH, _REACH):
-            assign(scratch.x, 1.0, x)
-            scratch.x[shifted] += side * math.sqrt(P[shifted, shifted])
-            evaluate(tape, scratch.x, u, scratch.values[:rows], moved)
-            for row in range(rows):
-                for j in range(n):
-                    rho[row] += 0.25 * length * abs(moved[row, j] - centre[row, j]) * math.sqrt(P[j, j])
-    curved, share = 0, 0.0
-    for row in range(rows):
-        if rho[row] > 0.0:
-            variance = noise[row, row]
-            for j in range(n):
-                variance += J[row, j] * dot(P[j], J[row])
-            curved += 1
-            share += rho[row] ** 2 / (variance + rho[row] ** 2)
-    if share > 0.0:
-        mu = math.sqrt(curved * share / n)
-        _scale(P, 1.0 + mu)
-        for row in range(rows):
-            noise[row, row] += (1.0 + 1.0 / mu) * curved * rho[row] ** 2
+def _cover_reading(C: Floats, P: Floats, slack: float, R: Floats, work: Workspace) -> None:
+    """R += l C P Cᵀ, the share of the linearisation's error that acts like noise."""
+    for i in range(len(C)):
+        multiply(work.vector, P, C[i])
+        for j in range(len(C)):
+            R[i, j] += slack * dot(C[j], work.vector)
 
 
 @step

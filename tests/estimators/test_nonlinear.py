@@ -9,6 +9,7 @@ from support.plants import estimate, estimator_for, example, random_plant, rmse,
 
 KINDS = ["kalman", "monitor", "attack-ekf"]
 TORQUE = {"torque": {"shape": "sine", "size": 2, "period": 2 * np.pi / 0.15}}
+PUMP = {"pump": {"shape": "square", "size": 15, "offset": 50, "period": 330}}
 
 
 def plant_with(f="a", h="a", kind="kalman", **model):
@@ -142,15 +143,19 @@ def test_state_dependent_noise_has_its_second_moment():
 def test_a_domain_error_is_a_flagged_restart_and_never_nan(kind, model):
     estimator = estimator_for(plant_with(kind=kind, **model))
     results = estimator.run([0.5] + [-80] * 20 + [0.5] * 5, u=[1] * 3 + [-1] * 5 + [1] * 18)
-    assert results.restarted.any()
+    assert results.restarted.any() or (
+        kind != "kalman" and results.alarm.any()
+    )  # They can reject the readings.
     json.dumps(results.rows(), allow_nan=False)
 
 
 @pytest.mark.parametrize("kind", ["kalman", "monitor"])
-@pytest.mark.parametrize("length", [3, 100, 2000])
-def test_the_extended_filter_tracks_the_pendulum_through_a_gap(kind, length):
-    document = example("pendulum", kind=kind)
-    run = simulated(document, 3000 + length, commands=TORQUE)
+@pytest.mark.parametrize(
+    ("name", "length"), [("pendulum", 3), ("pendulum", 10), ("tanks", 100), ("tanks", 2000)]
+)
+def test_the_extended_filter_knows_its_error_and_crosses_a_gap_without_alarm(kind, name, length):
+    document = example(name, kind=kind)
+    run = simulated(document, 3000 + length, commands=TORQUE if name == "pendulum" else PUMP)
     rows = (run.k < 500) | (run.k >= 500 + length)
     results = estimate(document, run, rows)
     assert rmse((results.x - run.x[rows]) / results.x_std, 0) == pytest.approx(1, abs=0.1)
