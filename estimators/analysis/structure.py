@@ -9,18 +9,19 @@ from .subject import Subject, Units
 
 def stability(subject: Subject, assessment: Assessment) -> None:
     poles = eigenvalues(subject.system.A)
+    what = "The plant" if subject.plant.nonlinear is None else "The linearisation"
     assessment.figures.update(poles=poles, stable=not lasting(poles).size)
     if radius(poles) > 1 + ON_CIRCLE:
         assessment.warning(
             "unstable",
-            f"The plant is unstable ({roots('pole', lasting(poles))}): without readings, the estimate's "
+            f"{what} is unstable ({roots('pole', lasting(poles))}): without readings, the estimate's "
             f"error {doubling(radius(poles), subject.plant.period)}. Forged readings that follow this motion "
             "look genuine, so protect the sensors that show it, and keep outages short.",
         )
     elif lasting(poles).size:
         assessment.warning(
             "marginally-stable",
-            f"The plant does not settle by itself ({roots('pole', lasting(poles))}). A slow forgery of all "
+            f"{what} does not settle by itself ({roots('pole', lasting(poles))}). A slow forgery of all "
             "the readings that show this motion looks genuine, so protect at least one of those sensors.",
         )
 
