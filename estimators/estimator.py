@@ -190,14 +190,21 @@ class Estimator(ABC):
         while done < count:
             restarted[done] = True
             wide = np.diag((_WIDE_IF_NONLINEAR if self.plant.nonlinear else _WIDE) * self._scale)
-            self._begin(out.x[done - 1] if done else self._anchor, wide)
+            if done:
+                self._drop_anchor(out, done - 1)
+            self._begin(self._anchor, wide)
             further = self._filter(block.part(done, count), out.part(done, count), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.
                 self._begin(self.plant.model.x0, wide)
                 block.y[done] = np.nan
                 further = self._filter(block.part(done, count), out.part(done, count), True)
             done += max(further, 1)
-        self._anchor[:] = out.x[-1]
+        self._drop_anchor(out, count - 1)
+
+    def _drop_anchor(self, out: Output, row: int) -> None:
+        """Note where a restart would begin: at the estimate, or at x0 for a state that is already lost."""
+        known = (out.x_variance[row] < _WIDE * self._scale) & (np.abs(out.x[row]) < checks.LARGEST_VALUE)
+        self._anchor[:] = np.where(known, out.x[row], self.plant.model.x0)
 
     def _remembered(self) -> dict[str, NDArray[Any]]:
         commands = {f"commands.{name}": array for name, array in self._commands._asdict().items()}

@@ -92,7 +92,7 @@ def test_reaches_the_reference_errors_and_knows_its_own(name, arrival_rate, use_
 def test_an_unstable_zero_makes_it_diverge_without_acknowledgements():
     results, _, (state_error, _) = errors("chabir-non-minimum-phase", 0.4, use_acks=False)
     assert state_error > 1000
-    assert results.restarted.any()
+    assert 0 < results.restarted.mean() < 0.05
 
 
 def test_the_tests_name_the_channel_and_keep_their_false_alarm_rate():

@@ -9,6 +9,7 @@ from ...arrays import Flags, Floats, Integers
 from ...linear import LinearModel
 from ...plant import Plant
 from ...signatures import step_signatures
+from .settings import MonitorSettings
 
 # What a filter takes the attack a(k) on its channel to be.
 NONE = 0
@@ -17,6 +18,7 @@ WANDER = 2  # A random walk, whose speed it learns: ramps, sines and drift.
 NOISE = 3  # White, with a variance that it learns.
 STUCK = 4  # Whatever makes the reading a constant: a frozen or replaced sensor.
 ANYTHING = 5  # No one channel: the innovations have a mean and variances of their own.
+SWITCHING = 6  # No channel: the plant moves between its declared modes.
 
 # The filters that every plant has come first.
 QUIET = 0  # The plain Kalman filter, as if there had been no attack.
@@ -26,7 +28,7 @@ UNEXPLAINED = 2
 NO_CHANNEL = -1
 
 # Deviations of the attack, where one is the size that moves the innovation by its own deviation.
-_ONSET_SIZE = 4.0
+ONSET_SIZE = 4.0
 _SLOWEST_WANDER = 0.2
 _FAINTEST_NOISE = 3.0
 _SHARES = {STEP: 0.5, WANDER: 0.2, NOISE: 0.15, STUCK: 0.15}  # Of a channel's attacks.
@@ -56,6 +58,7 @@ class Bank(NamedTuple):
     yardstick: Floats  # A variance of each state that is too small to matter.
     inputs: int
     log_onset: float
+    handicap: float
 
 
 def columns_kept(states: int) -> int:
@@ -72,18 +75,20 @@ def _typical_model(plant: Plant) -> LinearModel:
     return model
 
 
-def build_bank(plant: Plant, scale: Floats) -> Bank:
+def build_bank(plant: Plant, settings: MonitorSettings, scale: Floats) -> Bank:
     model, n, q, m = _typical_model(plant), len(plant.states), len(plant.inputs), len(plant.outputs)
     steps = step_signatures(model, scale, _HORIZON)
     with np.errstate(all="ignore"):
         step_variance = 1 / (steps**2).sum(axis=1).max(axis=0)
         pulse_variance = 1 / (np.diff(steps, axis=0, prepend=0) ** 2).sum(axis=(0, 1))
 
-    filters = [(NONE, NO_CHANNEL, 0, 0.0, 0.0, 0.0)] * 2 + [(ANYTHING, NO_CHANNEL, q + m + 1, 0.5, 0.0, 0.0)]
+    filters = [(NONE, NO_CHANNEL, 0, 0.0, 0.0, 0.0)] * 2 + [
+        (ANYTHING, NO_CHANNEL, q + m + len(plant.modes) + 1, 0.5, 0.0, 0.0)
+    ]
     for c in range(q + m):
         if not 0 < step_variance[c] < 1e250:
             continue  # The readings never show this command, so its hypothesis keeps probability zero.
-        wide, noisy = _ONSET_SIZE**2 * step_variance[c], _FAINTEST_NOISE**2 * pulse_variance[c]
+        wide, noisy = ONSET_SIZE**2 * step_variance[c], _FAINTEST_NOISE**2 * pulse_variance[c]
         priors = {
             STEP: (wide, 0.0),
             WANDER: (wide, _SLOWEST_WANDER**2 * step_variance[c]),
@@ -92,6 +97,8 @@ def build_bank(plant: Plant, scale: Floats) -> Bank:
         if c >= q:
             priors[STUCK] = (wide, wide)
         filters += [(kind, c, c + 1, _SHARES[kind], *prior) for kind, prior in priors.items()]
+    if plant.modes:
+        filters.append((SWITCHING, NO_CHANNEL, 0, float(q + m), 0.0, 0.0))
     kind, channel, hypothesis, share, onset_variance, least_drive = map(np.array, zip(*filters, strict=True))
 
     push = np.vstack([model.B.T, np.zeros((m, n))])
@@ -114,5 +121,6 @@ def build_bank(plant: Plant, scale: Floats) -> Bank:
         direct=direct,
         yardstick=1e-12 * scale,
         inputs=q,
-        log_onset=math.log(min(plant.settings.false_alarm_rate, _LARGEST_ONSET_CHANCE)),
+        log_onset=math.log(min(settings.false_alarm_rate, _LARGEST_ONSET_CHANCE)),
+        handicap=settings.tolerance**2 / 2,
     )

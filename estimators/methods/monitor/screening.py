@@ -7,7 +7,7 @@ from ...kernels.algebra import assign, dot
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, innovation, innovation_variance
-from .bank import NO_CHANNEL, UNEXPLAINED, Bank
+from .bank import ANYTHING, NO_CHANNEL, SWITCHING, Bank
 from .state import Filters, Scratch, Sensors
 
 _WILD = 5.0  # Deviations from what the likeliest filter expects.
@@ -47,7 +47,9 @@ def screen(
             variance += (dot(dynamics.C[j], column) + sight * column[-1]) ** 2
         surprise = (innovation(dynamics, mean, y, j) - sight * mean[-1]) ** 2 / variance
         erratic = (
-            leader == UNEXPLAINED or channel == bank.inputs + j or variance > _ERRATIC * scratch.variances[j]
+            bank.kind[leader] in (ANYTHING, SWITCHING)
+            or channel == bank.inputs + j
+            or variance > _ERRATIC * scratch.variances[j]
         )
         wild = surprise > _WILD**2 and not erratic
         withhold = wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT

@@ -24,6 +24,7 @@ class Filters(NamedTuple):
     ages: Floats  # Steps since the attack began, averaged over the onsets that the filter has taken in.
     missed: Floats  # Steps of a gap just crossed.
     alarm: Flags
+    latest_mode: Integers
     lagged: Floats  # The mean and variance of the previous ν, for commands with feed-through.
 
     @staticmethod
@@ -38,6 +39,7 @@ class Filters(NamedTuple):
             np.zeros(count),
             np.zeros(1),
             np.zeros(1, dtype=np.bool_),
+            np.zeros(1, dtype=np.int64),
             np.zeros((q, 2)),
         )
 
@@ -84,7 +86,9 @@ class Scratch(NamedTuple):
     driven: Flags  # whether its last column is this step's change of a,
     misfits: Floats
     freedoms: Floats
-    probabilities: Floats
+    probabilities: Floats  # By the physics alone,
+    beliefs: Floats  # and with the IDS flag.
+    switching_variances: Floats
 
     @staticmethod
     def allocate(count: int, n: int, q: int, m: int) -> "Scratch":
@@ -104,4 +108,6 @@ class Scratch(NamedTuple):
             np.zeros(count),
             np.zeros(count),
             np.zeros(count),
+            np.zeros(count),
+            np.zeros(n),
         )

@@ -10,16 +10,27 @@ from ...kernels.algebra import add, assign, fill, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, advance
-from .bank import NO_CHANNEL, NOISE, NONE, QUIET, RECOVERED, STEP, STUCK, UNEXPLAINED, WANDER, Bank
+from .bank import (
+    NO_CHANNEL,
+    NOISE,
+    NONE,
+    ONSET_SIZE,
+    QUIET,
+    RECOVERED,
+    STEP,
+    STUCK,
+    SWITCHING,
+    UNEXPLAINED,
+    WANDER,
+    Bank,
+)
 from .state import Filters, Scratch, own_variance
 
 _LOG_ENDING = math.log(1e-4)
 _LOG_CHANGE_OF_SIZE = math.log(7e-4)
 _LOG_CHANGE_OF_KIND = math.log(1e-6)
-# What an attack must gain on `nominal` in each step, in nats, to be believed. An attack of size zero fits
-# as well as none, so without this an alarm would clear slowly, and a slightly wrong model would raise one.
-HANDICAP = 0.04
-_FADING = 0.3  # The same during an alarm, for an attack that is known to be about zero.
+FADING = 0.25  # Nats a step, on top of the handicap, for an attack that is known to be about zero.
+_ESTABLISHED = 0.1  # The share of the handicap that is left for a step which no error of the model explains.
 _NEGLIGIBLE = 1e-5  # A variance, as a share of the plain filter's.
 
 
@@ -72,11 +83,13 @@ def mix_filters(
     for turn in range(len(bank.kind)):
         f = (leader + 1 + turn) % len(bank.kind)  # The leader goes last: the others read its columns.
         kind, channel = bank.kind[f], bank.channel[f]
+        if kind == SWITCHING:
+            continue
         free = may_change(bank, channel, arrived, arriving)
         sibling = channel == leading and channel != NO_CHANNEL
         own = filters.log_p[f]
         if kind != NONE and not paused:
-            own -= _FADING if filters.alarm[0] and _has_vanished(bank, filters, f) else HANDICAP
+            own -= _handicap(bank, filters, f)
         inflow = log_leader + _log_chance(bank, leader, f) if can_leave and free else -math.inf
         filters.log_p[f] = log_sum(own, inflow)
         fresh = math.exp(inflow - filters.log_p[f]) if inflow > own - 30.0 else 0.0
@@ -105,10 +118,20 @@ def mix_filters(
 
 
 @step
-def _has_vanished(bank: Bank, filters: Filters, f: int) -> bool:
-    variance = own_variance(filters, f, -1)
-    known = variance < bank.onset_variance[f] / 64.0
-    return bool(bank.kind[f] in (STEP, WANDER) and known and filters.means[f, -1] ** 2 < 4.0 * variance)
+def _handicap(bank: Bank, filters: Filters, f: int) -> float:
+    """What an attack must gain on `nominal` in each step, in nats, to be believed.
+
+    An attack of size zero fits as well as none. Without this an alarm would clear slowly, and a slightly
+    wrong model would raise one.
+    """
+    if filters.alarm[0] and bank.kind[f] in (STEP, WANDER):
+        unit = bank.onset_variance[f] / ONSET_SIZE**2
+        size, variance = filters.means[f, -1] ** 2, own_variance(filters, f, -1)
+        if variance < 0.25 * unit and size < 4.0 * variance:
+            return bank.handicap + FADING
+        if bank.kind[f] == STEP and size > 9.0 * max(unit, variance):
+            return bank.handicap * _ESTABLISHED
+    return bank.handicap
 
 
 @step

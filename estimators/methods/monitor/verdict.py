@@ -4,19 +4,30 @@ from ...arrays import Floats
 from ...kernels.algebra import add, fill, largest
 from ...kernels.compile import step
 from ...results import NO_CAUSE, Output
-from .bank import NO_CHANNEL, Bank
-from .state import Filters, own_variance
+from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, Bank
+from .network import Traffic
+from .state import Filters, Scratch, own_variance
 
-# Probabilities of `nominal` at which the alarm rises and falls.
+# Probabilities of no attack at which the alarm rises and falls.
 RISE = 0.01
 FALL = 0.9
+_LINGERING = 1e-3  # Kept for the latest attacked mode, so that it stays the cause between two switches.
 _NEGLIGIBLE = 1e-15
 
 
 @step
-def write_estimates(bank: Bank, filters: Filters, probabilities: Floats, out: Output, i: int) -> None:
+def weigh_attacks(scratch: Scratch, factor: float) -> None:
+    """Multiply the odds on every attack by the IDS flag's factor."""
+    calm = scratch.probabilities[QUIET] + scratch.probabilities[RECOVERED]
+    total = calm + factor * max(1.0 - calm, 0.0)
+    for f in range(len(scratch.beliefs)):
+        scratch.beliefs[f] = scratch.probabilities[f] * (1.0 if f in (QUIET, RECOVERED) else factor) / total
+
+
+@step
+def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output, i: int) -> None:
     """The means and variances of the whole mixture."""
-    n, q = len(filters.P), bank.inputs
+    n, q, probabilities = len(filters.P), bank.inputs, scratch.beliefs
     x, variance, nu, nu_variance = (
         out.x[i],
         out.x_variance[i],
@@ -42,6 +53,10 @@ def write_estimates(bank: Bank, filters: Filters, probabilities: Floats, out: Ou
         if p > _NEGLIGIBLE:
             for s in range(n):
                 variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + own_variance(filters, f, s))
+                if bank.kind[f] == SWITCHING:
+                    variance[s] = max(
+                        variance[s] + p * (scratch.switching_variances[s] - filters.P[s, s]), 0.0
+                    )
             if 0 <= channel < q:
                 nu_variance[channel] += p * (
                     (filters.means[f, n] - nu[channel]) ** 2 + own_variance(filters, f, n)
@@ -54,14 +69,40 @@ def write_estimates(bank: Bank, filters: Filters, probabilities: Floats, out: Ou
 
 
 @step
-def write_alarm(bank: Bank, filters: Filters, probabilities: Floats, out: Output, i: int) -> None:
-    hypotheses = out.probabilities[i]
+def write_alarm(
+    bank: Bank,
+    filters: Filters,
+    beliefs: Floats,
+    modes: Floats,
+    traffic: Traffic,
+    blocked: int,
+    out: Output,
+    i: int,
+) -> None:
+    """An attack on the physics comes before denial of service, of which `blocked` is the channel or -1."""
+    hypotheses, first_mode = out.probabilities[i], out.probabilities.shape[1] - len(modes)
+    calm = beliefs[QUIET] + beliefs[RECOVERED]
+    hypotheses[0] = calm
+    if len(modes) and beliefs[-1] > 0.0:
+        if modes[0] < 0.5:
+            filters.latest_mode[0] = largest(modes[1:])
+        for j in range(len(modes)):  # Between two switches the plant is nominal.
+            hypotheses[first_mode + j - 1 if j else 0] += beliefs[-1] * modes[j] * (1.0 - _LINGERING)
+        hypotheses[first_mode + filters.latest_mode[0]] += beliefs[-1] * _LINGERING
     for h in range(len(hypotheses)):
         hypotheses[h] = min(hypotheses[h], 1.0)
-    filters.alarm[0] = hypotheses[0] < (FALL if filters.alarm[0] else RISE)
+
+    filters.alarm[0] = calm < (FALL if filters.alarm[0] else RISE)
     out.cause[i], out.age[i] = NO_CAUSE, 0.0
     if filters.alarm[0]:
         out.cause[i] = cause = 1 + largest(hypotheses[1:])
-        for f in range(len(probabilities)):
-            if bank.hypothesis[f] == cause:
-                out.age[i] += probabilities[f] / hypotheses[cause] * filters.ages[f]
+        if first_mode <= cause < len(hypotheses) - 1:
+            out.age[i] = filters.ages[-1]
+        for f in range(len(beliefs)):
+            if bank.hypothesis[f] == cause and beliefs[f] > 0.0:
+                out.age[i] += beliefs[f] / hypotheses[cause] * filters.ages[f]
+    elif blocked >= 0:
+        out.cause[i], out.age[i] = (
+            len(hypotheses) + (blocked >= bank.inputs),
+            traffic.loss_ages[blocked] - 1.0,
+        )

@@ -1,4 +1,6 @@
-"""The switched observer, the filter bank and the sample mean, through a server that is killed midway."""
+"""The papers' methods through a server that is killed midway."""
+
+import numpy as np
 
 from loopwarden.clients import Client
 from support.plants import example, simulated
@@ -8,6 +10,8 @@ from support.traffic import in_process
 FORGED = {"on": "sensor:y", "action": "replace", "keep": [0.05], "size": 10, "start": 100}
 SWITCHED = {"on": "mode:attacked", "start": 100}
 CASES = {
+    "pendulum": ({"attacks": [{"on": "sensor:rate", "start": 299, "size": 1}]}, "injected"),
+    "tanks": ({"attacks": [{"on": "actuator:pump", "start": 100, "size": 10}]}, "actuator:pump"),
     "martynova": ({"commands": {"u": 20}, "attacks": [SWITCHED]}, "mode:attacked"),
     "su-first-order-constant-bank": ({"attacks": [FORGED]}, "constant"),
     "su-sample-mean-input": ({"commands": {"u": 1}, "attacks": [FORGED]}, "sensor:y"),
@@ -16,9 +20,10 @@ CASES = {
 
 def samples_of(name):
     run = simulated(example(name), 300, **CASES[name][0])
+    run.y[::17] = np.nan
     return [
-        {"k": k, "y": [None] if k % 17 == 0 else run.y[k].tolist(), "u": run.u[k].tolist(), "ids": k >= 100}
-        for k in range(300)
+        {"k": k, "y": row["y"], "u": row["u"], "ids": k >= 100}
+        for k, row in enumerate(run.rows())
         if not 40 <= k < 45
     ]
 

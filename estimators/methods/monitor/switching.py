@@ -1,0 +1,141 @@
+"""The hypothesis that an attacker is switching the plant between its declared modes.
+
+`mode_transitions` says how the modes follow one another during such an attack, not how often one begins. So
+the modes form a bank of their own, which stands among the monitor's filters as one: the last.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...kernels import imm
+from ...kernels.algebra import add, add_outer, assign, largest, log_sum
+from ...kernels.compile import step
+from ...kernels.dynamics import Dynamics
+from ...kernels.gaussian import Workspace
+from ...linear import Span
+from ...plant import Plant
+from .bank import Bank
+from .state import Filters, Scratch
+from .transitions import FADING
+
+_USUAL_STAY = 0.99  # For each step, where the plant file has no `mode_transitions`.
+
+
+class Switching(NamedTuple):
+    """With no declared modes every array has no rows."""
+
+    models: imm.Models
+    chain: imm.Chain
+    lagged: bool  # The modes read alike, so y(k) shows the mode of step k - 1.
+    bank: imm.Bank
+    scratch: imm.Scratch
+    dynamics: Dynamics
+    work: Workspace
+    doubt: Floats
+
+    @staticmethod
+    def of(plant: Plant) -> "Switching":
+        models, n = [plant.model, *plant.modes.values()], len(plant.states)
+        count = len(models) if plant.modes else 0
+        stacked = imm.Models(*(matrices[:count].copy() for matrices in imm.Models.of(models)))
+        with np.errstate(divide="ignore"):
+            chances = np.log(_transitions(plant)[:count, :count])
+        none = np.zeros((count, 0))
+        return Switching(
+            stacked,
+            imm.Chain(chances, n, none, none, np.arange(count, dtype=np.int64)),
+            all(imm.read_alike(plant.model, model) for model in models),
+            imm.Bank.allocate(count, n),
+            imm.Scratch.allocate(count, n),
+            Dynamics.of(plant.model),
+            Workspace.allocate(n, len(plant.outputs)),
+            np.zeros((n, n)),
+        )
+
+    def skip(self, plant: Plant, u: Floats, steps: int) -> None:
+        """Each filter crosses a gap in its own mode. The mixing that follows covers the paths between."""
+        if not plant.modes:
+            return
+        for x, P, model in zip(self.bank.x, self.bank.P, [plant.model, *plant.modes.values()], strict=True):
+            span = Span(model.A, model.B, model.Q).repeated(steps)
+            x[:], P[:] = span.A @ x + span.B @ (u + plant.model.u0 - model.u0), span.spread(P)
+        chances = self.bank.probabilities @ np.linalg.matrix_power(_transitions(plant), min(steps, 10**6))
+        self.bank.probabilities[:], self.bank.log_probabilities[:] = chances, np.log(chances)
+
+
+def _transitions(plant: Plant) -> Floats:
+    if plant.mode_transitions is not None:
+        return plant.mode_transitions
+    count = len(plant.modes) + 1
+    return _USUAL_STAY * np.eye(count) + (1 - _USUAL_STAY) / count
+
+
+@step
+def enter_switching(
+    switching: Switching, bank: Bank, filters: Filters, leader: int, paused: bool, scratch: Scratch
+) -> None:
+    """Before the prediction: such an attack may begin now, from the leader's state and in any mode."""
+    modes, f, n = switching.bank, len(bank.kind) - 1, len(filters.P)
+    resting = filters.alarm[0] and modes.probabilities[0] > 0.9
+    own = filters.log_p[f] - (0.0 if paused else bank.handicap + (FADING if resting else 0.0))
+    inflow = -math.inf if leader == f else filters.log_p[leader] + bank.log_onset + bank.log_share[f]
+    filters.log_p[f] = log_sum(own, inflow)
+    fresh = scratch.fresh[f] = math.exp(inflow - filters.log_p[f])
+    scratch.fresh_ages[f] = 1.0 if switching.lagged else 0.0
+    filters.ages[f] += fresh * (scratch.fresh_ages[f] - 1.0 - filters.ages[f])
+    for j in range(len(modes.x) if fresh > 1e-12 else 0):
+        new = fresh / len(modes.x)
+        modes.probabilities[j] = (1.0 - fresh) * modes.probabilities[j] + new if fresh < 1.0 else new
+        modes.log_probabilities[j] = math.log(modes.probabilities[j])
+        share, x, P, apart = (
+            min(new / modes.probabilities[j], 1.0),
+            modes.x[j],
+            modes.P[j],
+            switching.scratch.spread,
+        )
+        for i in range(
+            n
+        ):  # What a ruled-out filter holds may not be finite, so it is not multiplied by zero.
+            apart[i] = x[i] - filters.means[leader, i] if share < 1.0 else 0.0
+            for other in range(n):
+                P[i, other] = share * filters.P[i, other] + (
+                    (1.0 - share) * P[i, other] if share < 1.0 else 0.0
+                )
+        assign(x, 1.0, filters.means[leader, :n])
+        add(x, 1.0 - share, apart)
+        add_outer(P, share * (1.0 - share), apart)
+        for row in range(filters.ranks[leader]):
+            add_outer(P, share, filters.columns[leader, row])
+
+
+@step
+def predict_switching(switching: Switching, u: Floats, flag_evidence: float) -> None:
+    """The flag says which mode is in force. Whether there is an attack at all, it says elsewhere."""
+    modes = switching.bank
+    for stage in range(2):
+        if stage == switching.lagged:
+            imm.predict_all(switching.models, modes, u, switching.doubt, switching.dynamics, switching.work)
+        else:
+            imm.mix(switching.chain, modes, switching.scratch)
+    total = modes.log_probabilities[0]
+    for j in range(1, len(modes.x)):
+        modes.log_probabilities[j] += flag_evidence
+        total = log_sum(total, modes.log_probabilities[j])
+    for j in range(len(modes.x)):
+        modes.log_probabilities[j] -= total
+
+
+@step
+def correct_switching(switching: Switching, filters: Filters, u: Floats, scratch: Scratch) -> float:
+    """Returns the log-likelihood, and puts the modes' mixture in the place of the last filter."""
+    modes, n = switching.bank, len(filters.P)
+    log_likelihood = imm.correct_all(
+        switching.models, modes, scratch.y, u, switching.dynamics, switching.work, switching.scratch
+    )
+    imm.write_mixture(modes, filters.means[-1, :n], scratch.switching_variances)
+    scratch.misfits[-1] = switching.scratch.misfits[largest(modes.probabilities)]
+    scratch.freedoms[-1] = switching.work.taken[0]
+    return log_likelihood
