@@ -3,20 +3,15 @@ from typing import Annotated
 
 import typer
 
+from . import options
 from .options import positive
 
 ALARM_STATUS = 3
 
 
-def _decimal_mark(value: str | None) -> str | None:
-    if value not in (None, ".", ","):
-        raise typer.BadParameter(f"expected '.' or ',', got {value!r}")
-    return value
-
-
 def replay(
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")],
-    log_file: Annotated[Path, typer.Argument(metavar="LOG", help="A log: CSV or JSON Lines.")],
+    log_file: Annotated[Path, typer.Argument(metavar="LOG", help="A log: CSV, xlsx or JSON Lines.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every result to this .jsonl or .csv file.")
     ] = None,
@@ -38,13 +33,14 @@ def replay(
     fail_on_alarm: Annotated[
         bool, typer.Option("--fail-on-alarm", help=f"Exit with status {ALARM_STATUS} if there was an alarm.")
     ] = False,
-    time_format: Annotated[
-        str | None, typer.Option(metavar="FORMAT", help="How times are written, such as '%d/%m/%y %H:%M'.")
-    ] = None,
-    decimal: Annotated[
-        str | None,
-        typer.Option(metavar="MARK", callback=_decimal_mark, help="'.' or ','.  [default: as the log shows]"),
-    ] = None,
+    time_column: options.TimeColumn = None,
+    time_format: options.TimeFormat = None,
+    day_first: options.DayFirst = None,
+    timezone: options.Timezone = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    good_quality: options.GoodQuality = None,
 ) -> None:
     """Run a log through a plant's estimator, and list its alarms."""
     if plant_id is not None and url is None:
@@ -65,10 +61,13 @@ def replay(
     from ..replay.summary import Summary
     from .terminal import preparing, progress_bar, tell
 
+    reading = LogOptions(
+        decimal, time_format, time_column, timezone, day_first, encoding, sheet, good_quality
+    )
     plant = load_plant(plant_file)
     summary = Summary(plant)
     with ExitStack() as stack:
-        log = stack.enter_context(open_log(log_file, plant, LogOptions(decimal, time_format)))
+        log = stack.enter_context(open_log(log_file, plant, reading))
         write = None
         if out is not None:
             output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from ...estimators import Plant
 from .errors import LogError, quoted
 from .rows import Row, folded
 from .times import is_time_name
+from .wanted import Wanted
 
 
 @dataclass(frozen=True)
@@ -24,22 +24,25 @@ class Layout:
     unused: list[str]
 
 
-def find_layout(header: Row, plant: Plant, source: str) -> Layout:
+def find_layout(header: Row, wanted: Wanted, source: str) -> Layout:
     columns = _Columns(header, source)
     # Signals choose first, so that one may be called `T`, `k` or `time`.
-    signals = columns.require([signal.column for signal in (*plant.outputs, *plant.inputs)])
-    time = columns.require([plant.time_column])[0] if plant.time_column else _recognise_time(columns)
+    signals = columns.require(wanted.signals)
+    time = columns.require([wanted.time_column])[0] if wanted.time_column else _recognise_time(columns)
     date = columns.take("date")
     if time is None:
         time, date = date, None
     return Layout(
-        outputs=signals[: len(plant.outputs)],
-        inputs=signals[len(plant.outputs) :],
+        outputs=signals[: len(wanted.outputs)],
+        inputs=signals[len(wanted.outputs) :],
         step=columns.take("k", loosely=columns.recased),
         time=time,
         date=date,
-        all_arrived=columns.take("rho") if len(plant.inputs) else None,
-        arrived=[columns.take(f"rho_{signal.name}", f"rho_{signal.column}") for signal in plant.inputs],
+        all_arrived=columns.take("rho") if len(wanted.inputs) else None,
+        arrived=[
+            columns.take(f"rho_{a}", f"rho_{b}")
+            for a, b in zip(wanted.input_names, wanted.inputs, strict=True)
+        ],
         ids=columns.take("ids"),
         unused=list(columns.free.values()),
     )

@@ -7,3 +7,9 @@ from dataclasses import dataclass
 class LogOptions:
     decimal: str | None = None
     time_format: str | None = None  # as for datetime.strptime
+    time_column: str | None = None
+    timezone: str | None = None  # of the times that state none
+    day_first: bool | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    good_quality: str | None = None

@@ -16,6 +16,7 @@ from .errors import LogError, quoted
 from .options import LogOptions
 from .rows import read_rows
 from .table import Table
+from .wanted import Wanted
 
 # A sample as it goes over the wire, with the number of the line that it came from.
 Entry = tuple[int, dict[str, Any]]
@@ -42,7 +43,7 @@ class Log:
             self._entries = _json_entries(lines, source)
         else:
             rows = read_rows(lines, [signal.column for signal in (*plant.outputs, *plant.inputs)], source)
-            table = Table(rows, plant, options, source)
+            table = Table(rows, Wanted.by(plant, options.time_column), options, source)
             self._entries, self.notes = iter(table), table.notes
 
     @property

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any, TypeVar
 
-from ...estimators import Plant
 from .cells import decimal_mark, parse_flag, parse_number, parse_step
 from .errors import LogError, quoted
 from .layout import find_layout
 from .options import LogOptions
 from .rows import Row, Rows, folded
 from .times import parse_time, seconds_per_unit
+from .wanted import Wanted
 
 T = TypeVar("T")
 
@@ -20,11 +20,11 @@ _VALUE = re.compile(r"(?!1/[a-z])[-+−.]*(\d|inf)", re.IGNORECASE)  # 1/s is a 
 
 
 class Table:
-    def __init__(self, rows: Rows, plant: Plant, options: LogOptions, source: str) -> None:
+    def __init__(self, rows: Rows, wanted: Wanted, options: LogOptions, source: str) -> None:
         self._source = source
         self._names = rows.header.cells
         self._width = max((at + 1 for at, name in enumerate(self._names) if name), default=0)
-        self._layout = layout = find_layout(rows.header, plant, source)
+        self._layout = layout = find_layout(rows.header, wanted, source)
         self._signals = layout.outputs + layout.inputs
         self._has_arrivals = any(at is not None for at in layout.arrived)
         self._units_seen = False

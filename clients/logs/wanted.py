@@ -1,0 +1,30 @@
+"""What is to be read from a log."""
+
+from dataclasses import dataclass
+
+from ...estimators import Plant
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """Signals by their names in the log."""
+
+    outputs: list[str]
+    inputs: list[str]
+    input_names: list[str]  # as in the plant file, for `rho_<input>`
+    time_column: str | None
+    period: float | None
+
+    @classmethod
+    def by(cls, plant: Plant, time_column: str | None) -> "Wanted":
+        return cls(
+            [signal.column for signal in plant.outputs],
+            [signal.column for signal in plant.inputs],
+            list(plant.inputs.names),
+            time_column or plant.time_column,
+            plant.period,
+        )
+
+    @property
+    def signals(self) -> list[str]:
+        return self.outputs + self.inputs
