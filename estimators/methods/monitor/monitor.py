@@ -61,6 +61,7 @@ class Monitor(Estimator):
         filters.P[:], filters.means[:, :-1], filters.drives[:] = P, x, self._bank.least_drive
         filters.log_p[:] = -np.inf
         filters.log_p[QUIET], self._traffic.ids_ratio[0] = 0, 1
+        self._switching.begin(filters, x, P)
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         if self.plant.modes:
@@ -99,6 +100,7 @@ class Monitor(Estimator):
         filters.means[:, :-1] += span.B @ u
         filters.P[:] = span.spread(filters.P)
         filters.ages[:] += steps
+        filters.cause_age[0] += steps
         self._switching.skip(self.plant, u, steps)
         self._traffic.loss_ages[self._traffic.loss_sums > 0] += steps
         filters.missed[0] = min(steps, _LONGEST_WANDER)

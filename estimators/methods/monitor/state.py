@@ -24,7 +24,9 @@ class Filters(NamedTuple):
     ages: Floats  # Steps since the attack began, averaged over the onsets that the filter has taken in.
     missed: Floats  # Steps of a gap just crossed.
     alarm: Flags
-    latest_mode: Integers
+    calm_for: Integers  # Samples in a row without an attack.
+    cause: Integers  # The latest hypothesis that was likelier than `nominal`,
+    cause_age: Floats  # and its age.
     lagged: Floats  # The mean and variance of the previous ν, for commands with feed-through.
 
     @staticmethod
@@ -40,6 +42,8 @@ class Filters(NamedTuple):
             np.zeros(1),
             np.zeros(1, dtype=np.bool_),
             np.zeros(1, dtype=np.int64),
+            np.zeros(1, dtype=np.int64),
+            np.zeros(1),
             np.zeros((q, 2)),
         )
 

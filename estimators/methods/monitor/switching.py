@@ -21,6 +21,7 @@ from .bank import Bank
 from .state import Filters, Scratch
 from .transitions import FADING
 
+_UNDER_WAY = 0.05
 _USUAL_STAY = 0.99  # For each step, where the plant file has no `mode_transitions`.
 
 
@@ -55,6 +56,13 @@ class Switching(NamedTuple):
             np.zeros((n, n)),
         )
 
+    def begin(self, filters: Filters, x: Floats, P: Floats) -> None:
+        """Such an attack may be under way at the first sample."""
+        if count := len(self.bank.x):
+            self.bank.x[:], self.bank.P[:] = x, P
+            self.bank.probabilities[:], self.bank.log_probabilities[:] = 1 / count, -math.log(count)
+            filters.log_p[-1] = math.log(_UNDER_WAY)
+
     def skip(self, plant: Plant, u: Floats, steps: int) -> None:
         """Each filter crosses a gap in its own mode. The mixing that follows covers the paths between."""
         if not plant.modes:
@@ -79,8 +87,11 @@ def enter_switching(
 ) -> None:
     """Before the prediction: such an attack may begin now, from the leader's state and in any mode."""
     modes, f, n = switching.bank, len(bank.kind) - 1, len(filters.P)
-    resting = filters.alarm[0] and modes.probabilities[0] > 0.9
-    own = filters.log_p[f] - (0.0 if paused else bank.handicap + (FADING if resting else 0.0))
+    handicap = bank.handicap
+    if filters.alarm[0]:  # Only a rest in the nominal mode counts against it, and the chain may see to that.
+        resting = modes.probabilities[0] > 0.9
+        handicap = max(handicap + FADING + switching.chain.log_transitions[0, 0], 0.0) if resting else 0.0
+    own = filters.log_p[f] - (0.0 if paused else handicap)
     inflow = -math.inf if leader == f else filters.log_p[leader] + bank.log_onset + bank.log_share[f]
     filters.log_p[f] = log_sum(own, inflow)
     fresh = scratch.fresh[f] = math.exp(inflow - filters.log_p[f])

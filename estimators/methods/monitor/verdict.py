@@ -11,7 +11,8 @@ from .state import Filters, Scratch, own_variance
 # Probabilities of no attack at which the alarm rises and falls.
 RISE = 0.01
 FALL = 0.9
-_LINGERING = 1e-3  # Kept for the latest attacked mode, so that it stays the cause between two switches.
+_OFF_DELAY = 10  # Samples above FALL before the alarm clears: a sine is no attack while it passes zero.
+_LINGERING = 0.02  # The chance, while an alarm's cause has paused, that it is not over.
 _NEGLIGIBLE = 1e-15
 
 
@@ -81,26 +82,28 @@ def write_alarm(
 ) -> None:
     """An attack on the physics comes before denial of service, of which `blocked` is the channel or -1."""
     hypotheses, first_mode = out.probabilities[i], out.probabilities.shape[1] - len(modes)
-    calm = beliefs[QUIET] + beliefs[RECOVERED]
-    hypotheses[0] = calm
-    if len(modes) and beliefs[-1] > 0.0:
-        if modes[0] < 0.5:
-            filters.latest_mode[0] = largest(modes[1:])
-        for j in range(len(modes)):  # Between two switches the plant is nominal.
-            hypotheses[first_mode + j - 1 if j else 0] += beliefs[-1] * modes[j] * (1.0 - _LINGERING)
-        hypotheses[first_mode + filters.latest_mode[0]] += beliefs[-1] * _LINGERING
+    calm = hypotheses[0] = beliefs[QUIET] + beliefs[RECOVERED]
+    for j in range(len(modes) if beliefs[-1] > 0.0 else 0):  # Between two switches the plant is nominal.
+        hypotheses[first_mode + j - 1 if j else 0] += beliefs[-1] * modes[j]
     for h in range(len(hypotheses)):
         hypotheses[h] = min(hypotheses[h], 1.0)
 
-    filters.alarm[0] = calm < (FALL if filters.alarm[0] else RISE)
-    out.cause[i], out.age[i] = NO_CAUSE, 0.0
-    if filters.alarm[0]:
-        out.cause[i] = cause = 1 + largest(hypotheses[1:])
-        if first_mode <= cause < len(hypotheses) - 1:
-            out.age[i] = filters.ages[-1]
+    filters.calm_for[0] = filters.calm_for[0] + 1 if calm > FALL else 0
+    filters.alarm[0] = filters.calm_for[0] < _OFF_DELAY if filters.alarm[0] else calm < RISE
+    filters.cause_age[0] += 1.0
+    if hypotheses[0] < 0.5 or (filters.alarm[0] and filters.cause[0] == 0):
+        cause = filters.cause[0] = 1 + largest(hypotheses[1:])
+        filters.cause_age[0] = filters.ages[-1] if first_mode <= cause < len(hypotheses) - 1 else 0.0
         for f in range(len(beliefs)):
             if bank.hypothesis[f] == cause and beliefs[f] > 0.0:
-                out.age[i] += beliefs[f] / hypotheses[cause] * filters.ages[f]
+                filters.cause_age[0] += beliefs[f] / hypotheses[cause] * filters.ages[f]
+    elif filters.alarm[0]:
+        hypotheses[0] -= _LINGERING
+        hypotheses[filters.cause[0]] += _LINGERING
+
+    out.cause[i], out.age[i] = NO_CAUSE, 0.0
+    if filters.alarm[0]:
+        out.cause[i], out.age[i] = 1 + largest(hypotheses[1:]), filters.cause_age[0]
     elif blocked >= 0:
         out.cause[i], out.age[i] = (
             len(hypotheses) + (blocked >= bank.inputs),
