@@ -15,11 +15,11 @@ from .checks import REFUSED
 def main() -> int:
     if sys.platform != "win32":
         os.nice(5)  # The streams come first.
-    arrival_rate = float(sys.argv[1]) if sys.argv[1:] else None
+    arrival_rate, within = (float(value) if value else None for value in sys.argv[1:])
     try:
         with redirect_stdout(sys.stderr):
             plant = estimators.parse_plant(parse_document(sys.stdin.buffer.read()))
-            report = estimators.check_plant(plant, arrival_rate)
+            report = estimators.check_plant(plant, arrival_rate, within)
     except (DocumentError, PlantError) as error:
         sys.stdout.buffer.write(str(error).encode(errors="replace"))
         return REFUSED

@@ -28,11 +28,11 @@ class Checks:
         self._turn = asyncio.Lock()
         self._waiting = 0
 
-    async def run(self, plant_file: bytes, arrival_rate: float | None) -> bytes:
+    async def run(self, plant_file: bytes, arrival_rate: float | None, within: float | None = None) -> bytes:
         """The report on a plant file in YAML or JSON, as JSON."""
         await self._take_turn()
         try:
-            return await asyncio.wait_for(_work(plant_file, arrival_rate), self._seconds)
+            return await asyncio.wait_for(_work(plant_file, arrival_rate, within), self._seconds)
         except TimeoutError:
             raise CheckTimeout(
                 f"the check took more than {self._seconds:g} s; `loopwarden check` has no time limit"
@@ -53,8 +53,8 @@ class Checks:
         raise Unavailable("other plants are being checked")
 
 
-async def _work(plant_file: bytes, arrival_rate: float | None) -> bytes:
-    arguments = [] if arrival_rate is None else [repr(arrival_rate)]
+async def _work(plant_file: bytes, arrival_rate: float | None, within: float | None) -> bytes:
+    arguments = ["" if value is None else repr(value) for value in (arrival_rate, within)]
     # -P keeps the working folder off the import path.
     worker = await asyncio.create_subprocess_exec(
         *(sys.executable, "-P", "-m", f"{__package__}.check_worker", *arguments),

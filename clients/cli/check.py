@@ -1,3 +1,4 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,12 @@ def _share(value: float | None) -> float | None:
     return value
 
 
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"expected a positive number of seconds, got {value:g}")
+    return value
+
+
 def check(
     plant_file: Annotated[Path, typer.Argument(metavar="PLANT", help="A plant file.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print the findings and figures as JSON.")] = False,
@@ -17,6 +24,14 @@ def check(
         float | None,
         typer.Option(
             metavar="R", callback=_share, help="The share of commands that arrive, instead of the file's."
+        ),
+    ] = None,
+    within: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            callback=_seconds,
+            help="The time that the monitor has to find a step. 100 periods by default.",
         ),
     ] = None,
     fail_on_error: Annotated[
@@ -33,7 +48,7 @@ def check(
     from ..replay.spacing import counted
 
     plant = estimators.load_plant(plant_file)
-    report = estimators.check_plant(plant, arrival_rate)
+    report = estimators.check_plant(plant, arrival_rate, within)
     severities = [finding["severity"] for finding in report["findings"]]
     if as_json:
         print(json.dumps(report))

@@ -61,16 +61,25 @@ class AsyncClient:
         """Remove a plant and all its history."""
         await self._connection.request("DELETE", plant_path(plant_id))
 
-    async def check(self, plant_id: str, *, arrival_rate: float | None = None) -> Json:
+    async def check(
+        self, plant_id: str, *, arrival_rate: float | None = None, within: float | None = None
+    ) -> Json:
         """What can go wrong on a stored plant: its `findings`, and the figures behind them."""
         path = plant_path(plant_id, "/check")
-        return cast(Json, await self._connection.request("GET", path, arrival_rate=arrival_rate))
+        return cast(
+            Json, await self._connection.request("GET", path, arrival_rate=arrival_rate, within=within)
+        )
 
-    async def check_file(self, plant: PlantFile, *, arrival_rate: float | None = None) -> Json:
+    async def check_file(
+        self, plant: PlantFile, *, arrival_rate: float | None = None, within: float | None = None
+    ) -> Json:
         """The same for a plant file's path or content. Nothing is stored."""
         body = await _plant_body(plant)
         return cast(
-            Json, await self._connection.request("POST", "/v1/check", body, arrival_rate=arrival_rate)
+            Json,
+            await self._connection.request(
+                "POST", "/v1/check", body, arrival_rate=arrival_rate, within=within
+            ),
         )
 
     @overload

@@ -72,13 +72,15 @@ class Client:
         """Remove a plant and all its history."""
         self._call(self._client.delete(plant_id))
 
-    def check(self, plant_id: str, *, arrival_rate: float | None = None) -> Json:
+    def check(self, plant_id: str, *, arrival_rate: float | None = None, within: float | None = None) -> Json:
         """What can go wrong on a stored plant: its `findings`, and the figures behind them."""
-        return self._call(self._client.check(plant_id, arrival_rate=arrival_rate))
+        return self._call(self._client.check(plant_id, arrival_rate=arrival_rate, within=within))
 
-    def check_file(self, plant: PlantFile, *, arrival_rate: float | None = None) -> Json:
+    def check_file(
+        self, plant: PlantFile, *, arrival_rate: float | None = None, within: float | None = None
+    ) -> Json:
         """The same for a plant file's path or content. Nothing is stored."""
-        return self._call(self._client.check_file(plant, arrival_rate=arrival_rate))
+        return self._call(self._client.check_file(plant, arrival_rate=arrival_rate, within=within))
 
     @overload
     def send(self, plant_id: str, samples: Mapping[str, Any]) -> Json: ...

@@ -1,12 +1,13 @@
 """Runs the analyses. Each takes the `Subject`, and adds its findings and figures to the `Assessment`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..plant import Plant
-from . import arrivals, fitness, modes, structure, switching, zeros
+from . import arrivals, detection, fitness, modes, structure, switching, zeros
 from .assessment import Assessment
 from .subject import Subject
 
@@ -21,17 +22,24 @@ ANALYSES: dict[str, Callable[[Subject, Assessment], None]] = {
     "the covariance bound": arrivals.covariance_bound,
     "stability under switching": switching.switching_stability,
     "mode observability": modes.mode_observability,
+    "what the monitor can find": detection.monitor_reach,
 }
 
 
-def check_plant(plant: Plant, arrival_rate: float | None = None) -> dict[str, Any]:
+def check_plant(
+    plant: Plant, arrival_rate: float | None = None, within: float | None = None
+) -> dict[str, Any]:
     """The `findings`, gravest first, and the figures behind them, as plain JSON values.
 
-    `arrival_rate` stands in for the plant file's `network.arrival_rate`.
+    `arrival_rate` stands in for the plant file's `network.arrival_rate`. `within` is the time in seconds that
+    the monitor has to find a step, 100 periods by default.
     """
     if arrival_rate is not None and not 0 <= arrival_rate <= 1:
         raise ValueError(f"arrival_rate: expected a number from 0 to 1, got {arrival_rate!r}")
-    subject = Subject(plant, plant.network.arrival_rate if arrival_rate is None else float(arrival_rate))
+    if within is not None and not 0 < within < math.inf:
+        raise ValueError(f"within: expected a positive number of seconds, got {within!r}")
+    rate = plant.network.arrival_rate if arrival_rate is None else float(arrival_rate)
+    subject = Subject(plant, rate, None if within is None else float(within))
     assessment = Assessment()
     for topic, analysis in ANALYSES.items():
         try:

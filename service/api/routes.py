@@ -136,7 +136,8 @@ def check_routes(checks: Checks, history: History) -> APIRouter:
     @router.get("/plants/{plant_id}/check", response_model=schemas.Check, responses=errors(404, 422))
     async def check_plant(plant_id: PlantId, query: CheckQuery) -> Response:
         """What can go wrong on this plant, judged from its current plant file."""
-        return json_reply(await checks.run(await history.current_document(plant_id), query.arrival_rate))
+        document = await history.current_document(plant_id)
+        return json_reply(await checks.run(document, query.arrival_rate, query.within))
 
     @router.post(
         "/check",
@@ -146,7 +147,8 @@ def check_routes(checks: Checks, history: History) -> APIRouter:
     )
     async def check_plant_file(request: Request, query: CheckQuery) -> Response:
         """The same for a plant file, YAML or JSON. Nothing is stored."""
-        return json_reply(await checks.run(await _read(request, limits.PLANT_BYTES), query.arrival_rate))
+        document = await _read(request, limits.PLANT_BYTES)
+        return json_reply(await checks.run(document, query.arrival_rate, query.within))
 
     return router
 

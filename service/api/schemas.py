@@ -126,6 +126,12 @@ class CheckQuery(BaseModel):
     arrival_rate: float | None = Field(
         None, ge=0, le=1, description="The share of commands that arrive, instead of the plant file's."
     )
+    within: float | None = Field(
+        None,
+        gt=0,
+        allow_inf_nan=False,
+        description="Seconds that the monitor has to find a step. 100 periods by default.",
+    )
 
 
 class Finding(BaseModel):
@@ -165,6 +171,13 @@ class Check(BaseModel):
     switching_stable: bool | None = None
     switching_stability_horizon: int | None = Field(None, description="The least m at which Lemma 1 holds.")
     mode_observability: list[ModePair] | None = None
+    within: float | None = Field(None, description="The seconds of `detectable_steps`.")
+    detectable_steps: dict[str, float | None] | None = Field(
+        None, description="For each channel, the least step that the monitor finds in time, in its unit."
+    )
+    indistinguishable: list[tuple[str, str]] | None = Field(
+        None, description="Pairs of channels that the monitor may take for each other."
+    )
 
 
 class Status(BaseModel):

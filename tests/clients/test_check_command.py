@@ -24,3 +24,9 @@ def test_an_error_comes_first_fails_on_request_and_compiles_nothing(tmp_path, mo
 
 def test_an_impossible_rate_is_a_usage_error():
     assert "from 0 to 1" in loopwarden("check", "plant.yaml", "--arrival-rate", 2, status=2).stderr
+
+
+def test_the_time_for_finding_a_step_can_be_chosen():
+    report = json.loads(loopwarden("check", EXAMPLES / "plants/tclab.yaml", "--json", "--within", 1).stdout)
+    assert (report["within"], report["detectable_steps"]["actuator:heater1"]) == (1, None)
+    assert "positive number" in loopwarden("check", "plant.yaml", "--within", 0, status=2).stderr

@@ -13,8 +13,8 @@ KELLER = EXAMPLES / "plants" / "keller.yaml"
 
 
 def test_a_stored_plant_gets_the_librarys_report(client, new_plant):
-    report = client.check(new_plant(KELLER), arrival_rate=0.3)
-    expected = check_plant(load_plant(KELLER), 0.3)
+    report = client.check(new_plant(KELLER), arrival_rate=0.3, within=20)
+    expected = check_plant(load_plant(KELLER), 0.3, 20)
     assert report["findings"] == expected["findings"]
     assert report["covariance_bound"]["trace"] == pytest.approx(expected["covariance_bound"]["trace"])
     assert Check.model_validate(report).model_dump(mode="json", exclude_unset=True) == report
@@ -33,6 +33,7 @@ def test_refusals_name_what_is_wrong(client):
         (lambda: client.check("nowhere"), "not_found", "nowhere"),
         (lambda: client.check_file({"period": 1}), "invalid_plant", "outputs"),
         (lambda: client.check_file(KELLER, arrival_rate=float("nan")), "invalid_request", "arrival_rate"),
+        (lambda: client.check_file(KELLER, within=0), "invalid_request", "within"),
     ):
         with pytest.raises(ClientError, match=word) as refusal:
             ask()
