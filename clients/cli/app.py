@@ -12,6 +12,7 @@ import typer
 from .check import check
 from .demo import demo
 from .replay import replay
+from .score import score
 from .serve import serve
 from .simulate import simulate
 
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, replay, simulate, check):
+for command in (demo, serve, replay, score, simulate, check):
     app.command()(command)
 
 

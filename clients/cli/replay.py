@@ -15,6 +15,10 @@ def replay(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write every result to this .jsonl or .csv file.")
     ] = None,
+    report_file: Annotated[
+        Path | None,
+        typer.Option("--report", metavar="FILE", help="Write plots and alarms to this .html file."),
+    ] = None,
     url: Annotated[
         str | None, typer.Option(metavar="SERVER", help="Send the samples to this server.")
     ] = None,
@@ -72,6 +76,12 @@ def replay(
         if out is not None:
             output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])
             write = stack.enter_context(output)
+        report = None
+        if report_file is not None:
+            from ..report.report import open_report
+
+            report = stack.enter_context(open_report(report_file, plant, log, inputs=[plant_file, log_file]))
+            log = report.log
         if url is None:
             with preparing(plant.kind):
                 prepare(plant)
@@ -90,8 +100,12 @@ def replay(
             summary.add(result)
             if write is not None:
                 write(result)
+            if report is not None:
+                report.add(result)
             if speed is not None or count % 256 == 0:
                 advance(log.position, count)
+        if report is not None:
+            report.write(plant_file.name, log_file.name, [*log.notes, *summary.notes()])
 
     for note in (*log.notes, *summary.notes()):
         tell(f"Note: {note}.")

@@ -1,0 +1,120 @@
+"""The report's HTML. Its policy lets a browser run the page's own script and style, and load nothing."""
+
+import base64
+import hashlib
+from datetime import datetime
+from html import escape
+from importlib.resources import files
+from string import Template
+
+import orjson
+
+from ..channels import format_size, printable
+from ..replay.episodes import Episode, Moment
+from ..replay.spacing import counted
+from .panels import Panels
+from .recording import Recording
+from .traces import seconds_of
+
+_COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak")
+_CAUSES_NAMED = 3  # in a row of the table
+
+
+def render(recording: Recording, plant_name: str, log_name: str, notes: list[str]) -> bytes:
+    recording.finish()
+    licence = f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n"
+    scripts = ("vendor/uplot/uPlot.iife.min.js", "report/assets/plots.js", "report/assets/report.js")
+    script = licence + "\n".join(map(_asset, scripts))
+    style = "\n".join(map(_asset, ("vendor/uplot/uPlot.min.css", "report/assets/report.css")))
+    if (width := recording.thinned.width) > 1:
+        thinning = f"each point of a plot spans {width:,} samples, from their least value to their greatest"
+        notes = [*notes, thinning]
+    page = Template(_asset("report/assets/page.html")).substitute(
+        policy=f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; img-src data:; "
+        "base-uri 'none'; form-action 'none'",
+        log=_text(log_name),
+        facts=_text(_facts(recording, plant_name)),
+        state="alarm" if recording.episodes.count else "calm",
+        verdict=_text(verdict(recording)),
+        notes="".join(f"<li>Note: {_text(note)}.</li>" for note in notes),
+        episodes=_table(recording),
+        # Without a "<", no name can end the element that holds the data.
+        data=orjson.dumps(Panels(recording).document()).decode().replace("<", "\\u003c"),
+        style=style,
+        script=script,
+    )
+    return page.encode()
+
+
+def verdict(recording: Recording) -> str:
+    episodes, samples = recording.episodes, recording.thinned.rows
+    if not episodes.count:
+        return f"No alarm in {counted(samples, 'sample')}."
+    cause = recording.blamed.most_common(1)[0][0]
+    still_on = any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values())
+    return (
+        f"{counted(episodes.count, 'alarm episode')} in {episodes.alarmed:,} of {counted(samples, 'sample')} "
+        f"({100 * episodes.alarmed / samples:.3g} %), {'most often ' if len(recording.blamed) > 1 else ''}"
+        f"with the cause {cause}{'; the alarm was still on at the end' if still_on else ''}."
+    )
+
+
+def _facts(recording: Recording, plant_name: str) -> str:
+    plant = recording.plant
+    facts = [plant_name, f"{plant.kind} estimator", f"a sample every {plant.period:g} s"]
+    if recording.timed and recording.zone:
+        facts.append(f"times in {recording.zone}")
+    return " · ".join(facts)
+
+
+def _table(recording: Recording) -> str:
+    episodes = recording.episodes
+    if not episodes.count:
+        return ""
+    some = episodes.count > len(episodes.kept)
+    title = f"The {len(episodes.kept)} longest episodes" if some else "Episodes"
+    head = "".join(f"<th>{name}</th>" for name in _COLUMNS)
+    body = "\n".join(_row(recording, episode) for episode in episodes.kept)
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
+    return f'<h2>{title}</h2>\n<div class="episodes">{table}</div>'
+
+
+def _row(recording: Recording, episode: Episode) -> str:
+    findings = sorted(episode.findings.values(), key=lambda finding: -finding.samples)
+    main, others = findings[0], [finding.cause for finding in findings[1:_CAUSES_NAMED]]
+    if len(findings) > _CAUSES_NAMED:
+        others.append(f"{len(findings) - _CAUSES_NAMED} more")
+    also = f" <small>also {_text(', '.join(others))}</small>" if others else ""
+    ends = min(finding.first for finding in findings), max(finding.last for finding in findings)
+    start, end = (seconds_of(moment.t) if recording.timed else moment.k for moment in ends)
+    cells = [
+        f'<button title="Zoom to this episode">{episode.number}</button>',
+        _text(main.cause) + also,
+        *(_when(recording, moment) for moment in ends),
+        f"{episode.samples:,}",
+        *(_text(format_size(recording.plant, main.cause, size)) for size in (main.mean, main.peak)),
+    ]
+    return f'<tr data-start="{start}" data-end="{end}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
+
+
+def _when(recording: Recording, moment: Moment) -> str:
+    seconds = seconds_of(moment.t)
+    if seconds is None or not recording.timed:
+        return f"k={moment.k}"
+    if recording.zone is None:
+        return f"{round(seconds, 3):,.15g} s <small>k={moment.k}</small>"
+    date = datetime.fromtimestamp(seconds, recording.zone).replace(tzinfo=None)
+    digits = "milliseconds" if recording.plant.period < 1 else "seconds"
+    return f"{date.isoformat(' ', digits)} <small>k={moment.k}</small>"
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _asset(name: str) -> str:
+    return files(__name__.rsplit(".", 2)[0]).joinpath(name).read_text(encoding="utf-8")
+
+
+def _hash(source: str) -> str:
+    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -1,0 +1,151 @@
+"""Which plots a report has and in what order, as the data that its script draws."""
+
+import base64
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ...estimators.arrays import Floats
+from .recording import Recording
+from .traces import BAND, MOST_STATES
+
+Json = dict[str, Any]
+
+_MOST_HYPOTHESES = 5  # More colours than this cannot be told apart.
+_WORTH_SHOWING = 0.1  # probability
+_LARGEST = 1e37  # Differences of such values still fit in 32 bits.
+
+
+class Panels:
+    def __init__(self, recording: Recording) -> None:
+        self._recording = recording
+        self._arrays: list[bytes] = []
+
+    def document(self) -> Json:
+        recording = self._recording
+        first, last = recording.extremes("seconds" if recording.timed else "k")
+        cause = recording.extremes("cause")[1]
+        zone = recording.zone if recording.timed else None
+        return {
+            "axis": {
+                "kind": "date" if zone else "seconds" if recording.timed else "step",
+                "offset": zone.utcoffset(None).total_seconds() if zone else 0,
+                "step": recording.plant.period if recording.timed else 1,
+                "first": first.tolist(),
+                "last": last.tolist(),
+                "k": recording.extremes("k")[0].tolist(),
+                "width": recording.thinned.width,
+            },
+            "causes": list(recording.blamed),
+            "cause": np.nan_to_num(cause, nan=-1).astype(int).tolist(),
+            "sections": [section for section in self._sections() if section["panels"]],
+            # After the sections, which fill it.
+            "values": base64.b64encode(zlib.compress(b"".join(self._arrays))).decode(),
+        }
+
+    def _sections(self) -> list[Json]:
+        plant, blamed = self._recording.plant, self._recording.blamed
+        channels = {
+            **{f"sensor:{name}": self._sensor(i) for i, name in enumerate(plant.outputs.names)},
+            **{f"actuator:{name}": self._actuator(i) for i, name in enumerate(plant.inputs.names)},
+        }
+        named = [panel for cause, _ in blamed.most_common() for panel in channels.pop(cause, [])]
+
+        def rest(kind: str, place: int) -> list[Json]:
+            found = (panels for name, panels in channels.items() if name.startswith(kind))
+            return [panel for panels in found for panel in panels[place : place + 1]]
+
+        states = [
+            _panel(state.name, "", state.unit, [self._banded("x", i, "estimate", "signal")])
+            for i, state in enumerate(plant.states[:MOST_STATES])
+        ]
+        some = f", the first {MOST_STATES} of {len(plant.states)}" if len(plant.states) > MOST_STATES else ""
+        return [
+            {"title": "Evidence", "open": True, "panels": self._evidence()},
+            {"title": "Signals that alarms name", "open": True, "panels": named},
+            {"title": "Other readings" if named else "Readings", "open": True, "panels": rest("sensor:", 0)},
+            {
+                "title": "Other commands" if named else "Commands",
+                "open": True,
+                "panels": rest("actuator:", 0),
+            },
+            {"title": "Added to those readings", "open": False, "panels": rest("sensor:", 1)},
+            {"title": "Added to those commands", "open": False, "panels": rest("actuator:", 1)},
+            {"title": f"States{some}", "open": False, "panels": states},
+        ]
+
+    def _evidence(self) -> list[Json]:
+        recording, panels = self._recording, []
+        if names := recording.hypotheses:
+            peak = {name: recording.extremes("hypotheses", i)[1].max() for i, name in enumerate(names)}
+            rivals = [name for name in names if name != "nominal" and peak[name] >= _WORTH_SHOWING]
+            rivals.sort(key=lambda name: (-recording.blamed[name], -peak[name]))
+            shown = [name for name in names if name == "nominal"] + rivals[:_MOST_HYPOTHESES]
+            lines = [
+                self._line("hypotheses", names.index(name), name, self._role(name, rivals)) for name in shown
+            ]
+            if others := [
+                recording.extremes("hypotheses", names.index(n)) for n in rivals[_MOST_HYPOTHESES:]
+            ]:
+                low, high = np.max(others, axis=0)
+                label = f"likeliest of {len(others)} more"
+                lines.insert(0, {"label": label, "role": "faint", **self._stored(low, high)})
+            panels.append(_panel("Hypotheses", "probability", None, lines) | {"range": [0, 1]})
+        if misfit := self._line("misfit", 0, "misfit", "signal"):
+            note = "−log₁₀ of the p-value, up to 30; high where no hypothesis fits"
+            panels.append(_panel("Misfit", note, None, [misfit]))
+        return panels
+
+    @staticmethod
+    def _role(name: str, rivals: list[str]) -> str:
+        return "signal" if name == "nominal" else f"rival{rivals.index(name) + 1}"
+
+    def _sensor(self, i: int) -> list[Json]:
+        signal = self._recording.plant.outputs[i]
+        lines = [
+            self._line("reading", i, "reading", "faint"),
+            self._line("estimate", i, "estimate", "signal"),
+        ]
+        added = self._line("sensor_bias", i, "estimate", "signal")
+        return _channel(signal.name, signal.unit, "sensor", "reading", lines, added)
+
+    def _actuator(self, i: int) -> list[Json]:
+        signal = self._recording.plant.inputs[i]
+        command = self._line("command", i, "command", "signal")
+        added = self._banded("disturbance", i, "estimate", "signal")
+        lines = [command and command | {"stepped": True}]
+        return _channel(signal.name, signal.unit, "actuator", "command", lines, added)
+
+    def _line(self, group: str, index: int, label: str, role: str) -> Json | None:
+        low, high = self._recording.extremes(group, index)
+        return None if np.isnan(low).all() else {"label": label, "role": role, **self._stored(low, high)}
+
+    def _banded(self, group: str, index: int, label: str, role: str) -> Json | None:
+        line = self._line(group, index, f"{label} ± {BAND:g}σ", role)
+        low = self._recording.extremes(f"{group}_low", index)[0]
+        high = self._recording.extremes(f"{group}_high", index)[1]
+        return line and line | {"band": self._stored(low, high)}
+
+    def _stored(self, low: Floats, high: Floats) -> Json:
+        """Places in `values`. 32 bits are enough for the differences from a typical value."""
+        known = low[np.abs(low) < _LARGEST]
+        origin = float(np.sort(known)[len(known) // 2]) if len(known) else 0.0
+        places = []
+        for values in [low] if np.array_equal(low, high, equal_nan=True) else [low, high]:
+            places.append(len(self._arrays))
+            self._arrays.append((np.clip(values, -_LARGEST, _LARGEST) - origin).astype("<f4").tobytes())
+        return {"origin": origin, "low": places[0], "high": places[-1]}
+
+
+def _channel(
+    name: str, unit: str | None, kind: str, noun: str, lines: list[Json | None], added: Json | None
+) -> list[Json]:
+    panels = [_panel(name, noun, unit, lines)]
+    if added:
+        panels.append(_panel(name, f"added to the {noun}", unit, [added]))
+    return [panel | {"cause": f"{kind}:{name}"} for panel in panels]
+
+
+def _panel(title: str, note: str, unit: str | None, lines: list[Json | None]) -> Json:
+    return {"title": title, "note": note, "unit": unit or "", "lines": [line for line in lines if line]}

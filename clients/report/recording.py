@@ -1,0 +1,76 @@
+"""What a report keeps of a replay. Its memory does not depend on the log's length."""
+
+from collections import deque
+from datetime import UTC, timezone
+from typing import Any
+
+import numpy as np
+
+from ...estimators import Plant
+from ...estimators.arrays import Floats
+from ...service.samples import Sample, parse_sample
+from ..replay.episodes import Episodes
+from .thinning import Thinned
+from .traces import Result, Traces, moment_of
+
+_BLOCK = 512  # samples
+_CELLS = 1_250_000  # Buckets times columns: this bounds the file.
+_FEWEST_BUCKETS, _MOST_BUCKETS = 1024, 16384
+
+
+class Recording:
+    """Tell it each sample with `expect`, and each result, in the same order, with `add`. Then `finish`."""
+
+    def __init__(self, plant: Plant) -> None:
+        self.plant = plant
+        self.episodes = Episodes(plant)
+        self.hypotheses: list[str] = []
+        self.timed = True  # Whether every sample had a time.
+        self.zone: timezone | None = None  # That of the first sample, where times are dates.
+        self.thinned = Thinned(0, 0)
+        self._traces = Traces(plant)
+        self.blamed = self._traces.blamed
+        self._groups: dict[str, range] = {}
+        self._waiting: deque[dict[str, Any]] = deque()
+        self._samples: list[Sample] = []
+        self._results: list[Result] = []
+
+    def expect(self, sample: dict[str, Any]) -> None:
+        self._waiting.append(sample)
+
+    def add(self, result: Result) -> None:
+        sample, last = self._waiting.popleft(), self.episodes.last
+        if last is not None and result["k"] <= last.k:
+            return  # a repeated row
+        self.episodes.add(result)
+        self._samples.append(parse_sample(self.plant, sample))
+        self._results.append(result)
+        if len(self._results) == _BLOCK:
+            self.finish()
+
+    def finish(self) -> None:
+        """Take in the results that still wait for their block to fill."""
+        if not self._results:
+            return
+        groups = self._traces.of(self._samples, self._results)
+        if not self._groups:
+            self._begin(groups, self._results[0])
+        self.timed &= not np.isnan(groups["seconds"]).any()
+        self.thinned.add(np.hstack(list(groups.values())))
+        self._samples, self._results = [], []
+
+    def extremes(self, group: str, index: int = 0) -> tuple[Floats, Floats]:
+        """The least and the greatest value of one trace, for each bucket."""
+        column = self._groups[group][index]
+        return self.thinned.low[:, column], self.thinned.high[:, column]
+
+    def _begin(self, groups: dict[str, Floats], first: Result) -> None:
+        columns = 0
+        for name, group in groups.items():
+            self._groups[name] = range(columns, columns + group.shape[1])
+            columns += group.shape[1]
+        self.thinned = Thinned(columns, min(max(_CELLS // columns, _FEWEST_BUCKETS), _MOST_BUCKETS))
+        self.hypotheses = list(first["hypotheses"] or ())
+        if isinstance(first["t"], str):
+            offset = moment_of(first["t"]).utcoffset()
+            self.zone = timezone(offset) if offset else UTC

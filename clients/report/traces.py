@@ -1,0 +1,88 @@
+"""Samples and their results as columns of numbers."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from ...estimators import Plant
+from ...estimators.arrays import Floats
+from ...service.samples import Sample
+
+MOST_STATES = 24  # A fitted model can have hundreds, which mean nothing to a reader.
+BAND = 2.0  # standard deviations
+
+Result = dict[str, Any]
+
+
+class Traces:
+    def __init__(self, plant: Plant) -> None:
+        self.blamed: Counter[str] = Counter()  # Samples in alarm, by cause, in order of first appearance.
+        self._plant = plant
+        self._held = plant.model.u0
+
+    def of(self, samples: Sequence[Sample], results: Sequence[Result]) -> dict[str, Floats]:
+        """Groups of columns, a row for each sample. What is missing or not estimated is NaN."""
+        plant = self._plant
+        states, inputs, outputs = len(plant.states), len(plant.inputs), len(plant.outputs)
+
+        def field(name: str, width: int) -> Floats:
+            return _table([result[name] for result in results], width)
+
+        self.blamed.update(result["cause"] for result in results if result["alarm"])
+        causes = {cause: number for number, cause in enumerate(self.blamed)}
+        x, command = field("x", states), self._hold(samples)
+        p_value = _table([[result["p_value"]] for result in results], 1)
+        hypotheses = [list((result["hypotheses"] or {}).values()) for result in results]
+        return {
+            "k": _table([[result["k"]] for result in results], 1),
+            "seconds": _table([[seconds_of(result["t"])] for result in results], 1),
+            "cause": _table([[causes.get(result["cause"])] for result in results], 1),
+            "misfit": -np.log10(np.maximum(p_value, 1e-30)),
+            "hypotheses": _table(hypotheses, len(hypotheses[0])),
+            "reading": _table([sample.y for sample in samples], outputs),
+            "estimate": self._expected_readings(x, command),
+            "sensor_bias": field("sensor_bias", outputs),
+            "command": command,
+            **_banded("disturbance", field("disturbance", inputs), field("disturbance_std", inputs)),
+            **_banded("x", x[:, :MOST_STATES], field("x_std", states)[:, :MOST_STATES]),
+        }
+
+    def _hold(self, samples: Sequence[Sample]) -> Floats:
+        """The commands in force: one that is null or lost leaves the previous one."""
+        inputs = len(self._held)
+        sent = _table([sample.u for sample in samples], inputs)
+        arrived = [[s.rho] * inputs if isinstance(s.rho, bool) else s.rho for s in samples]
+        known = np.vstack([self._held, np.where(_table(arrived, inputs) == 0, np.nan, sent)])
+        latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))[:, None]))
+        held = np.take_along_axis(known, latest, axis=0)[1:]
+        self._held = held[-1]
+        return held
+
+    def _expected_readings(self, x: Floats, u: Floats) -> Floats:
+        """What honest sensors would read at the estimated state."""
+        model, nonlinear = self._plant.model, self._plant.nonlinear
+        if nonlinear is not None:
+            return np.array([nonlinear.around(model, *point)[2] for point in zip(x, u, strict=True)])
+        with np.errstate(all="ignore"):
+            return np.asarray(model.y0 + x @ model.C.T + (u - model.u0) @ model.D.T)
+
+
+def seconds_of(t: str | float | None) -> float | None:
+    return moment_of(t).timestamp() if isinstance(t, str) else t
+
+
+def moment_of(t: str) -> datetime:
+    moment = datetime.fromisoformat(t)
+    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _table(rows: Sequence[Any], width: int) -> Floats:
+    nothing = [None] * width
+    return np.array([row or nothing for row in rows], dtype=np.float64).reshape(len(rows), width)
+
+
+def _banded(name: str, mean: Floats, std: Floats) -> dict[str, Floats]:
+    return {name: mean, f"{name}_low": mean - BAND * std, f"{name}_high": mean + BAND * std}

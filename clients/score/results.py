@@ -1,0 +1,98 @@
+"""The alarms in a file that `replay --out` wrote."""
+
+from array import array
+from bisect import bisect_left
+from collections import Counter
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from ...estimators.arrays import Flags, Floats, Integers
+from ...estimators.scoring import Attack
+from ..logs.cells import parse_flag
+from ..logs.errors import LogError
+from ..logs.options import LogOptions
+from .records import open_records
+
+
+@dataclass(frozen=True, eq=False)
+class Alarms:
+    source: str
+    k: Integers  # Rising.
+    seconds: Floats | None
+    dated: bool  # Whether the times were written as dates.
+    alarm: Flags
+    cause: Integers  # An index into `causes`.
+    causes: list[str]
+
+    def __len__(self) -> int:
+        return len(self.k)
+
+    def period(self) -> float | None:
+        if self.seconds is None or len(self) < 2:
+            return None
+        return round(float(np.median(np.diff(self.seconds) / np.diff(self.k))), 6) or None
+
+    def named_during(self, attack: Attack) -> str | None:
+        """The cause that most of the attack's alarms name."""
+        rows = slice(attack.first, attack.last + 1)
+        counts = Counter(self.cause[rows][self.alarm[rows]].tolist()).most_common(1)
+        return self.causes[counts[0][0]] or None if counts else None
+
+    def time(self, row: int) -> str | float | None:
+        return None if self.seconds is None else written(float(self.seconds[row]), self.dated)
+
+    def place(self, row: int) -> str:
+        return place(int(self.k[row]), self.time(row))
+
+    def extent(self) -> str:
+        return f"{self.source} runs from {self.place(0)} to {self.place(-1)}"
+
+
+def written(seconds: float, dated: bool) -> str | float:
+    return datetime.fromtimestamp(seconds, UTC).isoformat().replace("+00:00", "Z") if dated else seconds
+
+
+def place(k: int, t: str | float | None) -> str:
+    return f"k={k}" if t is None else f"k={k} ({t if isinstance(t, str) else f't={t:.15g}'})"
+
+
+def read_alarms(path: Path) -> Alarms:
+    steps, times, flags, causes = array("q"), array("d"), array("b"), array("q")
+    names: dict[str, int] = {}
+    dated = False
+    with open_records(path, ("k", "t", "alarm", "cause"), LogOptions()) as records:
+        k, t, alarm, cause = map(records.find, ("k", "t", "alarm", "cause"))
+        if k is None or alarm is None:
+            problem = (
+                f"expected results with `k` and `alarm`, as `replay --out` writes, got {records.listing()}"
+            )
+            raise LogError(records.source, f"{problem}; the results come first, then the labels")
+        for row in records:
+            step = records.step(row, k)
+            if steps and step <= steps[-1]:
+                if steps[bisect_left(steps, step)] == step:
+                    continue  # the result of a repeated row
+                raise LogError(records.source, f"expected k above {steps[-1]}, got {step}", row.line)
+            steps.append(step)
+            flags.append(records.read(row, alarm, lambda text: parse_flag(text, "."), "true or false"))
+            causes.append(names.setdefault("" if cause is None else row.cells[cause].strip(), len(names)))
+            if t is not None and row.cells[t].strip():
+                times.append(records.seconds(row, t))
+                dated = is_date(row.cells[t])
+    if not steps:
+        raise LogError(str(path), "the file has a header but no results")
+    seconds = np.asarray(times) if len(times) == len(steps) else None
+    alarms = np.asarray(flags).astype(bool)
+    return Alarms(str(path), np.asarray(steps), seconds, dated, alarms, np.asarray(causes), list(names))
+
+
+def is_date(text: str) -> bool:
+    """As opposed to a plain number."""
+    try:
+        float(text.replace(",", "."))
+    except ValueError:
+        return True
+    return False
