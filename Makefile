@@ -8,12 +8,14 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo papers test lint format
+.PHONY: help install demo papers detection benchmark-public test lint format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
 	@echo "make install   install the loopwarden command into $(BIN)"
 	@echo "make papers    rerun the papers' experiments, and draw their figures into build/papers"
+	@echo "make detection compare the detectors on many attacks, and write the tables into build/detection"
+	@echo "make benchmark-public  score BATADAL and Tennessee Eastman, from the folder LOOPWARDEN_DATA"
 	@echo "make test      run the tests"
 	@echo "make lint      check style and types"
 	@echo "make format    format the code"
@@ -25,6 +27,12 @@ demo: $(VENV)/.installed
 
 papers: $(VENV)/.installed-dev
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.papers $(PAPERS)
+
+detection: $(VENV)/.installed-dev
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.detection $(PLANTS)
+
+benchmark-public: $(VENV)/.installed
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.public $(BENCHMARKS)
 
 # The kernels are compiled first, so that the workers and the servers they start find them in the cache.
 test: $(VENV)/.installed-dev

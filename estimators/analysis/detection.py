@@ -12,7 +12,7 @@ from .subject import Subject
 
 _PERIODS = 100  # The default time for finding a step, and the time for naming its channel.
 _MULTIPLE = 2.0  # Of the detectable step: the size at which causes are compared.
-_APART = 2.0  # Deviations of the log odds.
+_APART = 2.5  # Deviations of the log odds.
 _MOST_CHANNELS = 128
 _MOST_FINDINGS = 6
 

@@ -1,0 +1,1 @@
+"""Attacks by plants by detectors, at an equal share of false alarms."""
