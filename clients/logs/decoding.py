@@ -20,17 +20,17 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"PK\x03\x04": "a gzipped workbook or zip archive",
+    b"\xd0\xcf\x11\xe0": "an xls or encrypted workbook",
     b"PAR1": "a Parquet file",
 }
 
 
-def read_lines(stream: io.BufferedReader, source: str) -> Iterator[Line]:
+def read_lines(stream: io.BufferedReader, source: str, encoding: str | None = None) -> Iterator[Line]:
     """The lines of a file, plain or gzipped, each with its number and its line end."""
     number = 0
     try:
-        with _as_text(stream, source) as text:
+        with _as_text(stream, source, encoding) as text:
             while line := text.readline(LONGEST_LINE + 1):
                 number += 1
                 if len(line) > LONGEST_LINE:
@@ -44,13 +44,13 @@ def read_lines(stream: io.BufferedReader, source: str) -> Iterator[Line]:
         raise LogError(source, f"the gzip data is damaged after line {number}: {error}") from None
 
 
-def _as_text(stream: io.BufferedReader, source: str) -> io.TextIOWrapper:
+def _as_text(stream: io.BufferedReader, source: str, encoding: str | None) -> io.TextIOWrapper:
     data = gzip.GzipFile(fileobj=stream) if stream.peek(2).startswith(b"\x1f\x8b") else stream
     start = data.peek(4)[:4]
     if start in _NOT_TEXT:
-        raise LogError(source, f"expected CSV or JSON Lines, got {_NOT_TEXT[start]}; save it as CSV")
-    if wide := _wide_encoding(start):
-        return io.TextIOWrapper(data, wide, newline="")
+        raise LogError(source, f"expected CSV, xlsx or JSON Lines, got {_NOT_TEXT[start]}; save it as CSV")
+    if encoding := encoding or _wide_encoding(start):
+        return io.TextIOWrapper(data, encoding, newline="")
     return io.TextIOWrapper(data, "utf-8", errors="surrogateescape", newline="")
 
 

@@ -1,5 +1,7 @@
 """What goes wrong with a log, and where."""
 
+from collections.abc import Iterable
+
 
 class LogError(ValueError):
     """A log cannot be read or written. The message is ready for the user."""
@@ -16,3 +18,9 @@ class LogError(ValueError):
 def quoted(text: str, limit: int = 60) -> str:
     """A piece of the user's file as it appears in a message: short, and without control characters."""
     return repr(text if len(text) <= limit else text[:limit] + "...")
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    names = list(names)
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(quoted(name) for name in names[:most]) + more

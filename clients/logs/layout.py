@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from .errors import LogError, quoted
-from .rows import Row, folded
-from .times import is_time_name
+from .dates import is_date
+from .errors import listed, quoted
+from .names import folded, is_time_name, quality_of
+from .quality import shows_quality
+from .rows import Rows
 from .wanted import Wanted
 
 
@@ -15,6 +17,7 @@ class Layout:
 
     outputs: list[int]
     inputs: list[int]
+    qualities: dict[int, int]  # by the signal's position
     step: int | None
     time: int | None
     date: int | None  # where the day has a column of its own, beside the time of day
@@ -24,43 +27,66 @@ class Layout:
     unused: list[str]
 
 
-def find_layout(header: Row, wanted: Wanted, source: str) -> Layout:
-    columns = _Columns(header, source)
+def find_layout(rows: Rows, wanted: Wanted) -> Layout:
+    columns = _Columns(rows)
     # Signals choose first, so that one may be called `T`, `k` or `time`.
     signals = columns.require(wanted.signals)
-    time = columns.require([wanted.time_column])[0] if wanted.time_column else _recognise_time(columns)
+    time = columns.require([wanted.time_column])[0] if wanted.time_column else columns.take_time()
     date = columns.take("date")
     if time is None:
-        time, date = date, None
+        time, date = (columns.take_dates() if date is None else date), None
+    inputs = zip(wanted.input_names, wanted.inputs, strict=True)
     return Layout(
         outputs=signals[: len(wanted.outputs)],
         inputs=signals[len(wanted.outputs) :],
+        qualities={at: grade for at in signals if (grade := columns.quality(at)) is not None},
         step=columns.take("k", loosely=columns.recased),
         time=time,
         date=date,
-        all_arrived=columns.take("rho") if len(wanted.inputs) else None,
-        arrived=[
-            columns.take(f"rho_{a}", f"rho_{b}")
-            for a, b in zip(wanted.input_names, wanted.inputs, strict=True)
-        ],
+        all_arrived=columns.take("rho") if wanted.inputs else None,
+        arrived=[columns.take(f"rho_{name}", f"rho_{column}") for name, column in inputs],
         ids=columns.take("ids"),
         unused=list(columns.free.values()),
     )
 
 
+def signal_names(rows: Rows, time_column: str | None) -> list[str]:
+    """The names of the columns that have no other meaning."""
+    if all(name[:1].isdecimal() for name in rows.names if name):
+        raise rows.error(f"expected a header with a name for each column, got {listed(rows.names)}")
+    names = find_layout(rows, Wanted([], [], [], time_column, None)).unused
+    columns = _Columns(rows)
+    grades = {columns.quality(rows.names.index(name)) for name in names}
+    return [
+        name
+        for name in names
+        if rows.names.index(name) not in grades and folded(name).partition("_")[0] != "rho"
+    ]
+
+
+def describe_absent(kind: str, absent: list[str], present: list[str]) -> str:
+    problem = f"no {kind} is named {listed(absent)}"
+    if close := get_close_matches(absent[0], present, n=1, cutoff=0.75):
+        problem += f" (is {quoted(close[0])} meant?)"
+    if not absent[0].isascii() and not all(name.isascii() for name in present):
+        problem += "; if the names look garbled, pass --encoding"
+    return problem
+
+
 class _Columns:
     """The header's columns, each of which can be taken once."""
 
-    def __init__(self, header: Row, source: str) -> None:
-        self.free = {position: name for position, name in enumerate(header.cells) if name}
+    def __init__(self, rows: Rows) -> None:
+        self.free = {position: name for position, name in enumerate(rows.names) if name}
         # A lone T or K is more often a temperature or a gain than `t` or `k`,
         # unless the signals show that the whole header has changed its case.
         self.recased = False
-        self._header = header
-        self._source = source
-
-    def error(self, problem: str) -> LogError:
-        return LogError(self._source, problem, self._header.line)
+        self._rows = rows
+        self._grades = {at: of for at, name in self.free.items() if (of := quality_of(name)) is not None}
+        self._common = [
+            at for at, name in self.free.items() if self._grades.get(at) == "" or folded(name) == "status"
+        ]
+        self._common = [at for at in self._common if shows_quality(rows, at)]
 
     def take(self, *names: str, loosely: bool = True) -> int | None:
         found = [position for position, cell in self.free.items() if cell in names]
@@ -68,7 +94,7 @@ class _Columns:
             wanted = {folded(name) for name in names}
             found = [position for position, cell in self.free.items() if folded(cell) in wanted]
         if len(found) > 1:
-            raise self.error(f"columns {found[0] + 1} and {found[1] + 1} are both {quoted(names[0])}")
+            raise self._rows.error(f"columns {found[0] + 1} and {found[1] + 1} are both {quoted(names[0])}")
         if not found:
             return None
         del self.free[found[0]]
@@ -79,31 +105,47 @@ class _Columns:
         found = [self.take(name) if at is None else at for name, at in zip(names, exact, strict=True)]
         self.recased |= found != exact
         if absent := [name for name, at in zip(names, found, strict=True) if at is None]:
-            raise self.error(self._describe_absent(absent))
+            raise self._rows.error(self._describe_absent(absent))
         return [at for at in found if at is not None]
 
+    def take_time(self) -> int | None:
+        if (position := self.take("t", loosely=self.recased)) is not None:
+            return position
+        names = [name for name in self.free.values() if is_time_name(name)]
+        if len(names) > 1:
+            advice = "name one with --time-column, or as the plant's `time_column`"
+            raise self._rows.error(f"{listed(names)} could each be the time; {advice}")
+        return self.take(names[0]) if names else None
+
+    def take_dates(self) -> int | None:
+        """The first column, whatever its name, if it holds dates that change."""
+        for at, name in enumerate(self._rows.names):
+            texts = [row[at] for _, row in self._rows.body.head[:50] if at < len(row) and row[at].strip()]
+            if name or texts:
+                dates = {text for text in texts if is_date(text)}
+                if (name and at not in self.free) or len(dates) < max(len(texts) / 2, 1):
+                    return None
+                self.free.pop(at, None)
+                return at
+        return None
+
+    def quality(self, signal: int) -> int | None:
+        """The column `Level Quality`; else a `Quality` just after the signal's, or the only one."""
+        name = folded(self._rows.names[signal])
+        for at, of in self._grades.items():
+            if of == name and at in self.free:
+                return at
+        common = [at for at in self._common if at in self.free]
+        if len(common) == 1 and not any(self._rows.names[common[0] + 1 :]):
+            return common[0]
+        return signal + 1 if signal + 1 in common else None
+
     def _describe_absent(self, absent: list[str]) -> str:
-        problem = f"no column is named {_listed(absent)}"
-        if any(cell.isdecimal() for cell in self._header.cells):
-            row = _listed(self._header.cells)
-            return f"{problem}; expected a header with a column for each signal, got {row}"
-        if close := get_close_matches(absent[0], self.free.values(), n=1, cutoff=0.75):
-            problem += f" (is {quoted(close[0])} meant?)"
+        names = self._rows.names
+        if any(name.isdecimal() for name in names):
+            expected = "expected a header with a column for each signal"
+            return f"no column is named {listed(absent)}; {expected}, got {listed(names)}"
         return (
-            f"{problem}; the header has {_listed(self._header.cells)}. "
+            f"{describe_absent('column', absent, list(self.free.values()))}; the header has {listed(names)}. "
             "In the plant file, `tag` names a signal's column and `time_column` that of the time"
         )
-
-
-def _recognise_time(columns: _Columns) -> int | None:
-    if (position := columns.take("t", loosely=columns.recased)) is not None:
-        return position
-    names = [name for name in columns.free.values() if name != "T" and is_time_name(folded(name))]
-    if len(names) > 1:
-        raise columns.error(f"{_listed(names)} could each be the time; name one as the plant's `time_column`")
-    return columns.take(names[0]) if names else None
-
-
-def _listed(names: list[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(quoted(name) for name in names[:most]) + more

@@ -1,50 +1,53 @@
-"""A log file as a stream of samples."""
+"""A log file as a stream of a plant's samples."""
 
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from itertools import chain, dropwhile
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import orjson
-
 from ...estimators import Plant
-from .decoding import Line, read_lines
-from .errors import LogError, quoted
+from .errors import LogError
+from .exports import Export
+from .names import export_sources
+from .opening import read_content
 from .options import LogOptions
-from .rows import read_rows
+from .rounding import WATCHED, rounding_notes
+from .rows import Rows
 from .table import Table
-from .wanted import Wanted
+from .wanted import Entry, Wanted
 
-# A sample as it goes over the wire, with the number of the line that it came from.
-Entry = tuple[int, dict[str, Any]]
+__all__ = ["Entry", "Log", "open_log"]
 
 
 class Log:
-    """The samples of an open log, to be iterated once. The content tells the format, not the name."""
+    """The samples of an open log, to be iterated once."""
 
     def __init__(
-        self, stream: io.BufferedReader, lines: Iterator[Line], plant: Plant, options: LogOptions, source: str
+        self, stream: io.BufferedReader, plant: Plant, options: LogOptions, source: str, stack: ExitStack
     ) -> None:
         self.source = source
         self.size = os.fstat(stream.fileno()).st_size if stream.seekable() else None  # bytes
-        self.notes: list[str] = []
-        self._stream = stream
+        self._stream, self._plant = stream, plant
+        self._readings: list[Any] = []
+        self._layout: Table | Export | None = None
 
-        lines = dropwhile(lambda line: not line[1].strip(), lines)
-        if (first := next(lines, None)) is None:
-            raise LogError(source, "the file is empty")
-        lines, start = chain([first], lines), "".join(first[1][:200].split())
-        if start == "[" or start.startswith("[{"):
-            raise LogError(source, "expected JSON Lines, one sample a line, got a JSON list", first[0])
-        if start.startswith("{"):
-            self._entries = _json_entries(lines, source)
+        wanted = Wanted.by(plant, options.time_column)
+        options = replace(options, time_column=wanted.time_column)
+        content = read_content(stream, wanted.signals, options, source, stack)
+        if not isinstance(content, Rows):
+            self._entries = content
+        elif sources := export_sources(content.names, wanted.signals, wanted.time_column):
+            self._layout = Export(content, sources, wanted, options, stack)
+            self._entries = self._layout.samples(wanted)
         else:
-            rows = read_rows(lines, [signal.column for signal in (*plant.outputs, *plant.inputs)], source)
-            table = Table(rows, Wanted.by(plant, options.time_column), options, source)
-            self._entries, self.notes = iter(table), table.notes
+            self._layout = Table(content, wanted, options)
+            self._entries = iter(self._layout)
+        if self.size is not None and self.size > 1 << 20 and self.position == self.size:
+            self.size = None  # it had to be read whole, so the place in the file shows no progress
 
     @property
     def position(self) -> int:
@@ -53,31 +56,21 @@ class Log:
             return 0
         return self.size if self._stream.closed else self._stream.tell()
 
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know, once the samples have been read and accepted."""
+        return (self._layout.notes if self._layout else []) + rounding_notes(self._plant, self._readings)
+
     def __iter__(self) -> Iterator[Entry]:
-        if (first := next(self._entries, None)) is None:
+        for entry in islice(self._entries, WATCHED):
+            self._readings.append(entry[1].get("y"))
+            yield entry
+        if not self._readings:
             raise LogError(self.source, "the log has a header but no samples")
-        yield first
         yield from self._entries
 
 
 @contextmanager
 def open_log(path: Path, plant: Plant, options: LogOptions | None = None) -> Iterator[Log]:
-    source = str(path)
-    with path.open("rb") as stream:
-        yield Log(stream, read_lines(stream, source), plant, options or LogOptions(), source)
-
-
-def _json_entries(lines: Iterator[Line], source: str) -> Iterator[Entry]:
-    for number, line in lines:
-        if not (text := line.rstrip()):
-            continue
-        try:
-            sample = orjson.loads(text)
-        except orjson.JSONDecodeError as error:
-            hint = "; write a missing value as null" if "NaN" in text else ""
-            problem = f"expected one whole JSON sample a line ({error.msg}){hint}"
-            raise LogError(source, problem, number, str(error.colno)) from None
-        if not isinstance(sample, dict):
-            raise LogError(source, f"expected a JSON object, got {quoted(text)}", number)
-        sample.pop("truth", None)
-        yield number, sample
+    with path.open("rb") as stream, ExitStack() as stack:
+        yield Log(stream, plant, options or LogOptions(), str(path), stack)

@@ -1,17 +1,56 @@
 """Lines to rows of cells: finds the header and the delimiter."""
 
 import csv
+import re
+from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain, islice
+from operator import itemgetter
 from typing import NamedTuple
-from unicodedata import normalize
 
 from .decoding import Line
-from .errors import LogError
+from .errors import LogError, quoted
+from .names import export_sources, folded
+from .spool import Body, Cells
+
+__all__ = ["HEADER_WITHIN", "VALUE", "Row", "Rows", "find_header", "folded", "open_rows", "read_rows"]
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 100  # lines
+
+VALUE = re.compile(
+    r"(?!1/[a-z])[-+−.]*(\d|inf)", re.IGNORECASE
+)  # how a number or a time begins; 1/s is a unit
+_NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?|\d+[-/.:].*:\d\d.*", re.IGNORECASE)
+
+Merit = tuple[bool, int, bool, int, int]
+
+
+@dataclass(frozen=True)
+class Rows:
+    source: str
+    line: int  # of the header
+    names: list[str]
+    delimiter: str
+    body: Body
+
+    def error(self, problem: object, line: int | None = None, column: int | None = None) -> LogError:
+        place = None if column is None else f"{column + 1} {quoted(self.names[column])}"
+        return LogError(self.source, str(problem), line or self.line, place)
+
+    def wrong_width(self, row: Cells) -> LogError:
+        return self.error(f"expected {len(self.names)} cells as in the header, got {len(row[1])}", row[0])
+
+    def is_remark(self, cells: list[str]) -> bool:
+        """A comment, or the header again where files were joined."""
+        if [cell.strip() for cell in cells] == self.names:
+            return True
+        first = cells[0].lstrip()
+        if first in ("#", "#group", "#datatype", "#default") or first.startswith("# "):
+            return True
+        return first.startswith("#") and len(cells) < len(self.names)
 
 
 class Row(NamedTuple):
@@ -19,34 +58,67 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-@dataclass(frozen=True)
-class Rows:
+class PlainRows(NamedTuple):
     header: Row
-    delimiter: str
     body: Iterator[Row]
 
 
-def folded(name: str) -> str:
-    """A column's name without the differences that people do not see: case, spacing, Unicode form."""
-    # The apostrophe is how a name like -P1 is kept from being a formula.
-    return " ".join(normalize("NFKC", name).casefold().lstrip("'").split())
+def read_rows(lines: Iterator[Line], expected: Collection[str], source: str) -> PlainRows:
+    """A table that is read once, from top to bottom, such as a list of results."""
+    header, _, body = _split_table(lines, expected, None, source)
+    return PlainRows(header, map(Row._make, body))
 
 
-def read_rows(lines: Iterator[Line], expected: Collection[str], source: str) -> Rows:
-    """Split lines into rows. The header is the first line that has the most of the `expected` names."""
+def open_rows(
+    lines: Iterator[Line], expected: Collection[str], time_column: str | None, source: str, stack: ExitStack
+) -> Rows:
+    header, delimiter, body = _split_table(lines, expected, time_column, source)
+    return Rows(source, header.line, header.cells, delimiter, Body(body, stack))
+
+
+def _split_table(
+    lines: Iterator[Line], expected: Collection[str], time_column: str | None, source: str
+) -> tuple[Row, str, Iterator[Cells]]:
     head = list(islice(lines, HEADER_WITHIN))
-    wanted = {folded(name) for name in expected}
-
-    def merit(candidate: tuple[int, str]) -> tuple[int, int, int]:
-        position, delimiter = candidate
-        cells = _cells(head[position][1], delimiter)
-        return len(wanted & {folded(cell) for cell in cells}), -position, len(cells)
-
-    candidates = ((position, delimiter) for position in range(len(head)) for delimiter in DELIMITERS)
-    position, delimiter = max(candidates, key=merit)
+    found = {
+        delimiter: find_header([_cells(text, delimiter) for _, text in head], expected, time_column)
+        for delimiter in DELIMITERS
+    }
+    delimiter = max(found, key=lambda delimiter: found[delimiter][0])
+    position = found[delimiter][1]
     number, text = head[position]
-    header = Row(number, [cell.strip() for cell in _cells(text, delimiter)])
-    return Rows(header, delimiter, _split(chain(head[position + 1 :], lines), number, delimiter, source))
+    names = [cell.strip() for cell in _cells(text, delimiter)]
+    rows = _split(chain(head[position + 1 :], lines), number, delimiter, source)
+    return Row(number, names), delimiter, rows
+
+
+def find_header(
+    head: list[list[str]], expected: Collection[str], time_column: str | None
+) -> tuple[Merit, int]:
+    """The row most like a header, with its merit.
+
+    That is one of an export by tag; else the one with the most `expected` names; else, of those as wide as
+    the data, the first with the most names.
+    """
+    wanted = {folded(name) for name in expected}
+    widths = Counter(len(cells) for cells in head[len(head) // 2 :] if cells)
+    width = max(widths, key=widths.__getitem__, default=0)
+
+    def merit(position: int) -> Merit:
+        cells = [cell.strip() for cell in head[position]]
+        names = {cell for cell in cells if cell and not _NUMBER.fullmatch(cell)}
+        if not names and position:
+            return False, len(wanted.intersection(cells)), False, 0, -position
+        is_text = len(names) == len(set(cells) - {""})
+        return (
+            is_text and bool(export_sources(cells, expected, time_column)),
+            len(wanted.intersection(map(folded, cells))),
+            bool(names) and (len(cells) == width or (len(names) > 1 and abs(len(cells) - width) == 1)),
+            len(names) + (bool(names) and not cells[0]),  # the time's column often has no name
+            -position,
+        )
+
+    return max((merit(position), position) for position in range(len(head)))
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
@@ -56,13 +128,13 @@ def _cells(text: str, delimiter: str) -> list[str]:
         return []
 
 
-def _split(lines: Iterator[Line], offset: int, delimiter: str, source: str) -> Iterator[Row]:
+def _split(lines: Iterator[Line], offset: int, delimiter: str, source: str) -> Iterator[Cells]:
     # Strict, because an unclosed quote would otherwise swallow the rows after it without a word.
-    reader = csv.reader((text for _, text in lines), delimiter=delimiter, skipinitialspace=True, strict=True)
+    reader = csv.reader(map(itemgetter(1), lines), delimiter=delimiter, skipinitialspace=True, strict=True)
     number = offset + 1
     try:
         for cells in reader:
-            yield Row(number, cells)
+            yield number, cells
             number = offset + reader.line_num + 1
     except csv.Error as error:
         raise LogError(source, f"the row is not valid CSV; check its quotes ({error})", number) from None

@@ -1,19 +1,28 @@
 """A log as arrays, for commands that have no plant file."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from array import array
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from itertools import chain
+from math import nan
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...service.errors import InvalidSample
 from ...service.samples import parse_time
-from .decoding import read_lines
+from .errors import LogError
+from .exports import Export
+from .layout import find_layout, signal_names
+from .names import export_sources
+from .opening import read_content
 from .options import LogOptions
-from .rows import folded, read_rows
+from .rows import Rows
 from .table import Table
-from .times import is_time_name
-from .wanted import Wanted
+from .wanted import Entry, Wanted
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,32 +47,99 @@ def read_signals(
     options: LogOptions | None = None,
     period: float | None = None,
 ) -> SignalTable:
-    """Read the signals that `choose` picks from the log's. `period` is the grid for a log with a row a tag."""
+    """Read the signals that `choose` picks from the log's. `period` spaces the rows of an export by tag."""
     options, source = options or LogOptions(), str(path)
-    with path.open("rb") as stream:
-        rows = read_rows(read_lines(stream, source), [], source)
-        other = ("k", "rho", "ids", "date", options.time_column)
-        names = choose(
-            [
-                n
-                for n in rows.header.cells
-                if n and n not in other and not is_time_name(folded(n)) and not n.startswith("rho_")
-            ]
-        )
-        table = Table(rows, Wanted([], names, names, options.time_column, period), options, source)
-        samples = [sample for _, sample in table]
-    rho = None
-    if samples and "rho" in samples[0]:
-        flags = np.array([sample.get("rho", True) for sample in samples], dtype=np.bool_)
-        rho = {"": flags} if flags.ndim == 1 else dict(zip(names, flags.T, strict=True))
-    timed, counted = (all(key in sample for sample in samples) for key in ("t", "k"))
+    with path.open("rb") as stream, ExitStack() as stack:
+        rows = read_content(stream, [], options, source, stack)
+        if not isinstance(rows, Rows):
+            return _from_json(rows, choose, source)
+        if sources := export_sources(rows.names, [], options.time_column):
+            export = Export(rows, sources, None, options, stack)
+            if not export.tags:
+                raise LogError(source, "the log has a header but no samples")
+            names = choose(export.tags)
+            signals = _gather(export.samples(Wanted([], names, names, None, period)), names, source)
+            units = {name: unit for name, unit in export.units.items() if name in names}
+            return replace(signals, time_column=options.time_column, units=units, notes=export.notes)
+        names = choose(signal_names(rows, options.time_column))
+        wanted = Wanted([], names, names, options.time_column, period)
+        table = Table(rows, wanted, options)
+        signals = _gather(iter(table), names, source)
+        time_column = None if _is_found(rows, wanted, table.layout.time) else options.time_column
+        return replace(signals, time_column=time_column, units=table.units, notes=table.notes)
+
+
+def _is_found(rows: Rows, wanted: Wanted, time: int | None) -> bool:
+    try:
+        return find_layout(rows, replace(wanted, time_column=None)).time == time
+    except LogError:
+        return False
+
+
+def _gather(entries: Iterator[Entry], names: list[str], source: str) -> SignalTable:
+    """From samples whose `u` holds every chosen signal."""
+    values, seconds, steps, arrived = array("d"), array("d"), array("q"), array("b")
+    count, untimed, has_rho = 0, None, False
+    for line, sample in entries:
+        count += 1
+        rho = sample.get("rho", True)
+        has_rho |= "rho" in sample
+        try:
+            values.extend([nan if value is None else value for value in sample.get("u", ())])
+            arrived.extend(rho if isinstance(rho, list) else [rho] * len(names))
+            if sample.get("k") is not None:
+                steps.append(sample["k"])
+            time = parse_time(sample.get("t"))[1]
+        except (InvalidSample, TypeError, OverflowError) as error:
+            raise LogError(source, f"the sample cannot be read: {error}", line) from None
+        if time is None:
+            untimed = untimed or line
+        else:
+            seconds.append(time)
+    if not count:
+        raise LogError(source, "the log has a header but no samples")
+    if untimed and seconds and len(steps) < count:
+        raise LogError(source, "expected a time as in the other rows, got none", untimed)
+    flags = np.array(arrived, dtype=np.bool_).reshape(count, len(names))
     return SignalTable(
         names,
-        np.array([sample.get("u", []) for sample in samples], dtype=np.float64),
-        np.array([parse_time(sample["t"])[1] for sample in samples], dtype=np.float64) if timed else None,
-        np.array([sample["k"] for sample in samples], dtype=np.int64) if counted else None,
-        rho,
-        options.time_column,
+        np.array(values).reshape(count, len(names)),
+        None if untimed else np.array(seconds),
+        np.array(steps, dtype=np.int64) if len(steps) == count else None,
+        _arrivals(flags, names) if has_rho and names else None,
+        None,
         {},
-        table.notes,
+        [],
     )
+
+
+def _arrivals(flags: NDArray[np.bool_], names: list[str]) -> dict[str, NDArray[np.bool_]]:
+    if (flags == flags[:, :1]).all():
+        return {"": flags[:, 0]}
+    return dict(zip(names, flags.T, strict=True))
+
+
+def _from_json(
+    entries: Iterator[Entry], choose: Callable[[list[str]], list[str]], source: str
+) -> SignalTable:
+    """The first sample names the signals. Those in lists are u1, u2, ... and y1, y2, ..."""
+    first = next(entries)
+    names = choose([*_named(first[1].get("u"), "u"), *_named(first[1].get("y"), "y")])
+
+    def flattened() -> Iterator[Entry]:
+        for line, sample in chain([first], entries):
+            commands = _named(sample.get("u"), "u")
+            signals = commands | _named(sample.get("y"), "y")
+            flat = sample | {"u": [signals.get(name) for name in names]}
+            if (rho := flat.pop("rho", None)) is not None:
+                each = dict(zip(commands, rho, strict=False)) if isinstance(rho, list) else rho
+                flat["rho"] = [(each.get(name) if isinstance(each, dict) else each) != 0 for name in names]
+            yield line, flat
+
+    return _gather(flattened(), names, source)
+
+
+def _named(values: object, letter: str) -> dict[str, Any]:
+    if isinstance(values, list):
+        return {f"{letter}{number}": value for number, value in enumerate(values, start=1)}
+    return values if isinstance(values, dict) else {}

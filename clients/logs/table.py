@@ -1,124 +1,172 @@
 """Rows of a table with a column a signal to samples."""
 
-import re
+import itertools
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
+from math import isfinite
 from typing import Any, TypeVar
 
-from .cells import decimal_mark, parse_flag, parse_number, parse_step
+from .cells import parse_flag, parse_step
+from .dates import is_date
 from .errors import LogError, quoted
 from .layout import find_layout
+from .names import folded, stated_unit, unit_in
 from .options import LogOptions
-from .rows import Row, Rows, folded
-from .times import parse_time, seconds_per_unit
-from .wanted import Wanted
+from .quality import Quality, is_bad_word
+from .rows import VALUE, Rows
+from .times import Clock, written
+from .values import Values
+from .wanted import Entry, Wanted
 
 T = TypeVar("T")
 
-_DECIMAL_MARK_WITHIN = 1000  # rows
-_VALUE = re.compile(r"(?!1/[a-z])[-+−.]*(\d|inf)", re.IGNORECASE)  # 1/s is a unit
-
 
 class Table:
-    def __init__(self, rows: Rows, wanted: Wanted, options: LogOptions, source: str) -> None:
-        self._source = source
-        self._names = rows.header.cells
-        self._width = max((at + 1 for at, name in enumerate(self._names) if name), default=0)
-        self._layout = layout = find_layout(rows.header, wanted, source)
+    def __init__(self, rows: Rows, wanted: Wanted, options: LogOptions) -> None:
+        self._rows = rows
+        self._width = max((at + 1 for at, name in enumerate(rows.names) if name), default=0)
+        self.layout = layout = find_layout(rows, wanted)
         self._signals = layout.outputs + layout.inputs
         self._has_arrivals = any(at is not None for at in layout.arrived)
-        self._units_seen = False
-        self._time_format = options.time_format
-        self._time_unit = 1.0 if layout.time is None else seconds_per_unit(folded(self._names[layout.time]))
-
-        head = list(islice(rows.body, _DECIMAL_MARK_WITHIN))
-        self._body = chain(head, rows.body)
-        numeric = self._signals if layout.time is None else [*self._signals, layout.time]
-        numbers = (row.cells[at] for row in head for at in numeric if at < len(row.cells))
-        self._mark = options.decimal or decimal_mark(numbers, rows.delimiter)
-
-        self.notes = [
+        self._notes = [
             f"column {quoted(name)} was ignored: the plant has no such input"
             for name in layout.unused
             if folded(name).startswith("rho_")
         ]
         if layout.step is None and layout.time is None:
-            self.notes.append("the log has no `k` and no known time column, so each row counts as one period")
+            self._notes.append(
+                "the log has no `k` and no known time column, so each row counts as one period"
+            )
 
-    def __iter__(self) -> Iterator[tuple[int, dict[str, Any]]]:
+        self._values = Values(rows, self._signals + ([] if layout.time is None else [layout.time]), options)
+        grades = {at: Quality(rows, at, options.good_quality) for at in set(layout.qualities.values())}
+        self._qualities = {signal: grades[at] for signal, at in layout.qualities.items()}
+        self._clock = None
+        if layout.time is not None:
+            self._clock = Clock(rows, layout.time, layout.date, options, self._values.mark)
+        self.units = {rows.names[at]: unit for at in self._signals if (unit := unit_in(rows.names[at]))}
+        self._take_units()
+        if self._clock is not None and layout.time is not None:
+            self._clock.settle([layout.time], wanted.period)
+        if self._clock.runs_backwards() if self._clock else self._steps_fall():
+            rows.body.reverse()
+            self._notes.append("the log is newest first, and was read from its end")
+
+    @property
+    def notes(self) -> list[str]:
+        return self._notes + (self._clock.notes if self._clock else []) + self._values.bad.notes()
+
+    def __iter__(self) -> Iterator[Entry]:
         # Where only its place tells the step, an empty row between others is a step with nothing measured.
-        counts_rows = self._layout.step is None and self._layout.time is None
+        counts_rows = self.layout.step is None and self.layout.time is None
         empty, started = 0, False
-        for row in self._body:
-            if not "".join(row.cells).strip():
-                empty += started and counts_rows and max(len(row.cells), 1) >= self._width
+        for line, cells in self._rows.body:
+            if not (cells and cells[0].strip()) and not "".join(cells).strip():
+                empty += started and counts_rows and max(len(cells), 1) >= self._width
                 continue
             try:
-                sample = self._sample(row)
+                sample = self._sample(line, cells)
             except LogError:
-                if self._is_remark(row) or (not started and self._is_units(row)):
+                if self._rows.is_remark(cells):
                     continue
                 raise
-            for line in range(row.line - empty, row.line):
-                yield line, self._sample(Row(line, [""] * self._width))
-            empty, started = 0, True
-            yield row.line, sample
+            while empty:
+                yield line - empty, self._sample(line - empty, [""] * self._width)
+                empty -= 1
+            started = True
+            yield line, sample
 
-    def _sample(self, row: Row) -> dict[str, Any]:
-        layout = self._layout
-        if len(row.cells) < self._width or "".join(row.cells[len(self._names) :]).strip():
-            problem = f"expected {len(self._names)} cells as in the header, got {len(row.cells)}"
-            raise LogError(self._source, problem, row.line)
-        sample: dict[str, Any] = {
-            "k": self._read(row, layout.step, parse_step),
-            "t": self._read(row, layout.time, lambda text, mark: self._time(row, text, mark)),
-            "y": [self._read(row, at, parse_number) for at in layout.outputs],
-            "u": [self._read(row, at, parse_number) for at in layout.inputs] or None,
-            "rho": self._arrivals(row),
-            "ids": self._read(row, layout.ids, parse_flag),
-        }
-        return {key: value for key, value in sample.items() if value is not None}
+    def _sample(self, line: int, cells: list[str]) -> dict[str, Any]:
+        layout, rows = self.layout, self._rows
+        if len(cells) != self._width and (
+            len(cells) < self._width or "".join(cells[len(rows.names) :]).strip()
+        ):
+            raise rows.wrong_width((line, cells))
+        sample: dict[str, Any] = {}
+        if layout.step is not None and (k := self._read(line, cells, layout.step, parse_step)) is not None:
+            sample["k"] = k
+        if self._clock is not None and layout.time is not None:
+            try:
+                time = self._clock.read(cells, layout.time)
+            except ValueError as error:
+                raise rows.error(error, line, layout.time) from None
+            if time is not None:
+                sample["t"] = written(time)
+        numbers = self._numbers(line, cells)
+        sample["y"] = numbers[: len(layout.outputs)]
+        if layout.inputs:
+            sample["u"] = numbers[len(layout.outputs) :]
+            if (rho := self._arrivals(line, cells)) is not None:
+                sample["rho"] = rho
+        if layout.ids is not None and (ids := self._read(line, cells, layout.ids, parse_flag)) is not None:
+            sample["ids"] = ids
+        return sample
 
-    def _time(self, row: Row, text: str, mark: str) -> float | str | None:
-        if self._layout.date is not None and ":" in text[:4]:
-            text = f"{row.cells[self._layout.date].strip()} {text.strip()}"
-        return parse_time(text, mark, self._time_unit, self._time_format)
+    def _numbers(self, line: int, cells: list[str]) -> list[float] | list[float | None]:
+        # Nearly every row holds plain numbers alone, and those are converted at once.
+        texts = [cells[at] for at in self._signals]
+        joined, has_points = "".join(texts), self._values.mark == "."
+        if not self._qualities and "_" not in joined and (has_points or "." not in joined):
+            try:
+                numbers = list(
+                    map(float, texts if has_points else [text.replace(",", ".") for text in texts])
+                )
+                if isfinite(sum(numbers)):
+                    return numbers
+            except ValueError:
+                pass
+        return [self._number(line, cells, at) for at in self._signals]
 
-    def _arrivals(self, row: Row) -> bool | list[bool] | None:
-        together = self._read(row, self._layout.all_arrived, parse_flag)
+    def _number(self, line: int, cells: list[str], at: int) -> float | None:
+        quality, grade = self._qualities.get(at), None
+        if quality is not None and not self._values.is_trusted(quality, cells, line):
+            grade = cells[quality.column]
+        return self._values.read(cells[at], self._rows.names[at], line, at, grade)
+
+    def _arrivals(self, line: int, cells: list[str]) -> bool | list[bool] | None:
+        together = self._read(line, cells, self.layout.all_arrived, parse_flag)
         if not self._has_arrivals:
             return together
-        each = (self._read(row, at, parse_flag) for at in self._layout.arrived)
+        each = (self._read(line, cells, at, parse_flag) for at in self.layout.arrived)
         return [together is not False if flag is None else flag for flag in each]
 
-    def _read(self, row: Row, at: int | None, parse: Callable[[str, str], T]) -> T | None:
+    def _read(self, line: int, cells: list[str], at: int | None, parse: Callable[[str, str], T]) -> T | None:
         if at is None:
             return None
         try:
-            return parse(row.cells[at], self._mark)
+            return parse(cells[at], self._values.mark)
         except ValueError as error:
-            raise LogError(
-                self._source, str(error), row.line, f"{at + 1} {quoted(self._names[at])}"
-            ) from None
+            raise self._rows.error(error, line, at) from None
 
-    def _is_remark(self, row: Row) -> bool:
-        """A comment, or the header again where files were joined."""
-        if [cell.strip() for cell in row.cells] == self._names:
-            return True
-        first = row.cells[0].lstrip()
-        return (
-            first == "#" or first.startswith("# ") or (first.startswith("#") and len(row.cells) < self._width)
-        )
+    def _steps_fall(self) -> bool:
+        if (at := self.layout.step) is None:
+            return False
+        texts = (cells[at].strip() for _, cells in self._rows.body.head if at < len(cells))
+        steps = [int(text) for text in texts if text.isdecimal() and len(text) < 20]
+        return len(steps) > 1 and all(a > b for a, b in itertools.pairwise(steps))
 
-    def _is_units(self, row: Row) -> bool:
-        """A row under the header with no value in it, not even a step or a time."""
-        if len(row.cells) < self._width or self._units_seen:
-            return False
-        used = (*self._signals, self._layout.step, self._layout.time)
-        if any(_VALUE.match(row.cells[at].strip()) for at in used if at is not None):
-            return False
-        if (time := self._layout.time) is not None:
-            self._time_unit = seconds_per_unit(folded(f"{self._names[time]} {row.cells[time]}"))
-        self._units_seen = True
-        self.notes.append(f"line {row.line} has no values and was skipped as a row of units")
-        return True
+    def _take_units(self) -> None:
+        """Remove a first row that has words but no value, not even a step or a time."""
+        rows, time = self._rows, self.layout.time
+        filled = (row for row in rows.body.head if "".join(row[1]).strip() and not rows.is_remark(row[1]))
+        if (row := next(filled, None)) is None or len(row[1]) < self._width:
+            return
+        line, cells = row[0], [cell.strip() for cell in row[1]]
+        used = [cells[at] for at in (*self._signals, self.layout.step, time) if at is not None]
+        if any(map(VALUE.match, used)) or (time is not None and is_date(cells[time])):
+            return
+        if all(map(_is_flag, used)):
+            return
+        rows.body.head.remove(row)
+        self.units |= {rows.names[at]: unit for at in self._signals if (unit := cells[at].strip("[]() "))}
+        if self._clock is not None and time is not None:
+            self._clock.form.unit = stated_unit(f"t {cells[time]}") or self._clock.form.unit
+        self._notes.append(f"line {line} has no values and was skipped as a row of units")
+
+
+def _is_flag(text: str) -> bool:
+    """Whether a cell is true, false, empty or marked bad."""
+    try:
+        parse_flag(text, ".")
+    except ValueError:
+        return is_bad_word(text)
+    return True

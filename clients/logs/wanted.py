@@ -1,8 +1,12 @@
 """What is to be read from a log."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ...estimators import Plant
+
+# A sample as it goes over the wire, with the number of the line that it came from.
+Entry = tuple[int, dict[str, Any]]
 
 
 @dataclass(frozen=True)

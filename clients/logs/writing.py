@@ -25,12 +25,7 @@ def open_output(path: Path, flatten: Flatten, inputs: Iterable[Path]) -> Iterato
     suffix = path.suffix.lower()
     if suffix not in (".csv", ".jsonl", ".ndjson"):
         raise LogError(str(path), "expected a name that ends in .csv or .jsonl")
-    if path.exists():
-        if any(source.exists() and path.samefile(source) for source in inputs):
-            raise LogError(str(path), "this file is an input and would be overwritten; choose another name")
-        if not path.is_file():
-            raise LogError(str(path), "this exists and is not a plain file; choose another name")
-    with _atomic(path) as stream:
+    with open_file(path, inputs) as stream:
         if suffix == ".csv":
             with io.TextIOWrapper(stream, "utf-8", newline="") as text:
                 yield _csv_writer(text, flatten)
@@ -39,7 +34,13 @@ def open_output(path: Path, flatten: Flatten, inputs: Iterable[Path]) -> Iterato
 
 
 @contextmanager
-def _atomic(path: Path) -> Iterator[BinaryIO]:
+def open_file(path: Path, inputs: Iterable[Path]) -> Iterator[BinaryIO]:
+    """The file takes its name only once the block has succeeded, and never that of an input."""
+    if path.exists():
+        if any(source.exists() and path.samefile(source) for source in inputs):
+            raise LogError(str(path), "this file is an input and would be overwritten; choose another name")
+        if not path.is_file():
+            raise LogError(str(path), "this exists and is not a plain file; choose another name")
     target = path.resolve()
     partial = target.with_name(f".loopwarden-{secrets.token_hex(6)}.partial")
     try:

@@ -14,6 +14,7 @@ class Summary:
         self._plant = plant
         self._episodes = Episodes(plant)
         self._spacing = Spacing(plant.period)
+        self._restarts = 0
 
     @property
     def alarmed(self) -> bool:
@@ -21,10 +22,15 @@ class Summary:
 
     def add(self, result: dict[str, Any]) -> None:
         self._episodes.add(result)
+        repeats = self._spacing.repeats
         self._spacing.add(result)
+        self._restarts += bool(result.get("restarted")) and repeats == self._spacing.repeats
 
     def notes(self) -> list[str]:
-        return self._spacing.notes()
+        notes = self._spacing.notes()
+        if self._restarts:
+            notes.append(f"the estimator started afresh at {counted(self._restarts, 'sample')} (`restarted`)")
+        return notes
 
     def lines(self) -> Iterator[str]:
         episodes, samples = self._episodes, self._spacing.samples

@@ -76,7 +76,7 @@ FAULTS = {
     "empty": ("\n", "the file is empty"),
     "header only": ("pump,level,T (°C)\n", "no samples"),
     "misspelt": (CLEAN.replace("level", "levl"), r"line 1: no column is named 'level' \(is 'levl' meant"),
-    "a row a tag": ("t,tag,value\n0,pump,40\n0,level,2\n", "a column for each signal"),
+    "absent tag": ("t,tag,value\n0,pump,40\n0,level,2\n", "no tag is named 'T .*has 'pump', 'level'"),
     "twice": (CLEAN.replace("t,", "level,"), "line 1: columns 1 and 3 are both 'level'"),
     "two times": ("time,timestamp,pump,level,T (°C)\n", "line 1: .*time_column"),
     "word": (CLEAN + "2,40,high,1\n", "line 4, column 3 'level': expected a finite number.*'high'"),

@@ -1,0 +1,187 @@
+"""Exports in which every reading has its own time: a row for each (long), or two columns a tag (paired)."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from datetime import datetime
+
+from ...service.errors import InvalidSample
+from ...service.samples import parse_time
+from .dates import is_date
+from .errors import LogError, listed, quoted
+from .grid import Grid, Reading
+from .layout import describe_absent
+from .names import Source, folded, quality_of
+from .options import LogOptions
+from .quality import Quality, shows_quality
+from .rows import VALUE, Rows
+from .times import Clock, moment_at, seconds_of, written
+from .values import Values
+from .wanted import Entry, Wanted
+
+_Stored = tuple[float, int, int, int, str, str | None]  # seconds, tag, line, column, value, bad quality
+
+
+class Export:
+    """Reads the whole file into a temporary database, because its rows may come in any order."""
+
+    def __init__(
+        self, rows: Rows, sources: list[Source], wanted: Wanted | None, options: LogOptions, stack: ExitStack
+    ) -> None:
+        """Only what is `wanted` is kept; without that, every tag."""
+        self.units: dict[str, str] = {}
+        self._rows, self._sources = rows, sources
+        self._tags: dict[str, int] = {}
+        self._skipped: dict[str, None] = {}
+        self._wanted = wanted and {folded(name) for name in wanted.signals} | _flag_names(wanted)
+        self._dated = False
+        self._grid: Grid | None = None
+        self._values = Values(rows, [source.value for source in sources], options)
+        self._qualities = {
+            at: Quality(rows, at, options.good_quality)
+            for at in (source.quality for source in sources)
+            if at is not None
+            and (quality_of(rows.names[at]) is not None or options.good_quality or shows_quality(rows, at))
+        }
+        first = sources[0]
+        self._clock = Clock(rows, first.time, first.date, options, self._values.mark)
+        self._take_units()
+        self._clock.settle([source.time for source in sources], wanted and wanted.period)
+        if self._clock.runs_backwards(first.tag if isinstance(first.tag, int) else None):
+            rows.body.reverse()
+
+        # Without a name, SQLite keeps the database in a temporary file and a small cache.
+        self._db = stack.enter_context(closing(sqlite3.connect("", check_same_thread=False)))
+        try:
+            self._db.execute("PRAGMA temp_store = FILE")
+            self._db.execute("CREATE TABLE readings (seconds REAL, tag, line, position, value, grade)")
+            self._db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", self._readings())
+            self._db.execute("CREATE INDEX by_time ON readings (seconds)")
+        except sqlite3.OperationalError as error:
+            raise LogError(rows.source, f"cannot sort the log in the temporary folder: {error}") from None
+
+    @property
+    def tags(self) -> list[str]:
+        return [tag for tag in self._tags if folded(tag).partition("_")[0] != "rho" and folded(tag) != "ids"]
+
+    @property
+    def notes(self) -> list[str]:
+        return self._clock.notes + (self._grid.notes if self._grid else []) + self._values.bad.notes()
+
+    def samples(self, wanted: Wanted) -> Iterator[Entry]:
+        found = [self._find(name) for name in wanted.signals]
+        if absent := [name for name, tag in zip(wanted.signals, found, strict=True) if tag is None]:
+            tags = [*self._tags, *self._skipped]
+            raise self._rows.error(
+                f"{describe_absent('tag', absent, tags)}; the log has {listed(tags) or 'no readings'}. "
+                "In the plant file, `tag` gives a signal's name in the log"
+            )
+        inputs = zip(wanted.input_names, wanted.inputs, strict=True)
+        arrivals = [self._find(f"rho_{name}") or self._find(f"rho_{column}") for name, column in inputs]
+        together, ids = self._find("rho") if wanted.inputs else None, self._find("ids")
+        names = [tag for tag in dict.fromkeys([*found, *arrivals, together, ids]) if tag is not None]
+        self._grid = grid = Grid(lambda: self._in_order(names), names, wanted.period, self._rows.source)
+
+        def entries() -> Iterator[Entry]:
+            for line, seconds, values in grid:
+                row: dict[str | None, float | None] = dict(zip(names, values, strict=True))
+                signals = [row[tag] for tag in found]
+                sample: dict[str, object] = {
+                    "t": written(moment_at(seconds)) if self._dated else round(seconds, 9),
+                    "y": signals[: len(wanted.outputs)],
+                }
+                if wanted.inputs:
+                    sample["u"] = signals[len(wanted.outputs) :]
+                if together or any(arrivals):
+                    sample["rho"] = [row.get(tag or together) != 0 for tag in arrivals]
+                if row.get(ids) is not None:
+                    sample["ids"] = row[ids] != 0
+                yield line, sample
+
+        return entries()
+
+    def _find(self, name: str) -> str | None:
+        if name in self._tags:
+            return name
+        found = [tag for tag in self._tags if folded(tag) == folded(name)]
+        if len(found) > 1:
+            raise self._rows.error(f"the tags {listed(found)} could each be {quoted(name)}")
+        return found[0] if found else None
+
+    def _in_order(self, names: list[str]) -> Iterator[Reading]:
+        places = {self._tags[name]: place for place, name in enumerate(names)}
+        query = f"SELECT * FROM readings WHERE tag IN ({', '.join(map(str, places))}) ORDER BY seconds, rowid"
+        self._values.bad.clear()
+        for seconds, tag, line, column, text, grade in self._db.execute(query):
+            place = places[tag]
+            yield seconds, place, line, self._values.read(text, names[place], line, column, grade)
+
+    def _take_units(self) -> None:
+        """Remove a first row that has neither a time nor a value."""
+        head = self._rows.body.head
+        row = next((row for row in head if "".join(row[1]).strip()), None)
+        if row is None or len(row[1]) <= max(source.value for source in self._sources):
+            return
+        cells = [cell.strip() for cell in row[1]]
+        if not any(VALUE.match(cell) or is_date(cell) for cell in cells):
+            head.remove(row)
+            for tag, _, value, *_ in self._sources:
+                if isinstance(tag, str) and (unit := cells[value].strip("[]() ")):
+                    self.units[tag] = unit
+
+    def _readings(self) -> Iterator[_Stored]:
+        rows, first = self._rows, self._sources[0]
+        # The columns of a paired export end at different rows, and some programs leave the empty cells out.
+        least = max(at + 1 for at in first if isinstance(at, int)) if isinstance(first.tag, int) else 0
+        for line, cells in rows.body:
+            if not "".join(cells).strip() or cells[0].startswith("$RT_"):
+                continue
+            if "#" in cells[0] and rows.is_remark(cells):
+                continue
+            if len(cells) < least or "".join(cells[len(rows.names) :]).strip():
+                raise rows.wrong_width((line, cells))
+            cells += [""] * (len(rows.names) - len(cells))
+            try:
+                for source in self._sources:
+                    if reading := self._reading(line, cells, source):
+                        yield reading
+            except LogError:
+                if not rows.is_remark(cells):
+                    raise
+
+    def _reading(self, line: int, cells: list[str], source: Source) -> _Stored | None:
+        tag = cells[source.tag].strip() if isinstance(source.tag, int) else source.tag
+        if tag in self._skipped:
+            return None
+        if tag not in self._tags and self._wanted is not None and folded(tag) not in self._wanted:
+            if len(self._skipped) < 10_000:
+                self._skipped[tag] = None
+            return None
+        try:
+            time = self._clock.read(cells, source.time, tag)
+            if time is None:
+                if not cells[source.value].strip():
+                    return None
+                raise ValueError("expected the reading's time, got an empty cell")
+            seconds = seconds_of(time) if isinstance(time, datetime) else parse_time(time)[1]
+        except (ValueError, InvalidSample) as error:
+            raise self._rows.error(error, line, source.time) from None
+        assert seconds is not None
+        self._dated |= isinstance(time, datetime)
+        if source.unit is not None and (unit := cells[source.unit].strip()):
+            self.units[tag] = unit
+        quality, grade = None if source.quality is None else self._qualities.get(source.quality), None
+        if quality is not None and not self._values.is_trusted(quality, cells, line):
+            grade = cells[quality.column]
+        return (
+            seconds,
+            self._tags.setdefault(tag, len(self._tags)),
+            line,
+            source.value,
+            cells[source.value],
+            grade,
+        )
+
+
+def _flag_names(wanted: Wanted) -> set[str]:
+    return {"rho", "ids", *(folded(f"rho_{name}") for name in wanted.inputs + wanted.input_names)}

@@ -1,0 +1,133 @@
+"""Which readings the historian itself does not trust."""
+
+import re
+from collections import Counter
+
+from .cells import MISSING
+from .errors import quoted
+from .names import folded
+from .rows import Rows
+
+# What historians and spreadsheets write in place of a value.
+_BAD_VALUE = re.compile(
+    r"(bad|uncertain)([ _:(-].*|[a-z]*)|\[-\d+\].*|#[a-z/0]+[!?]|#nv|[-?*#–—]+|i/o timeout"
+    r"|no (data|sample|result|value)|calc (failed|off)"
+    r"|shutdown|comm(unication)? ?fail(ure)?|scan (off|timeout)|pt created|configure|intf shut"
+    r"|(over|under) ?range|out of serv(ice)?|not connect(ed)?|arc off-line|unit down|invalid( data)?|error"
+    r"|failed|timeout|offline|stale|missing|\(null\)"
+)
+_GOOD = re.compile(r"good.*|ok|true|valid")
+_BAD = re.compile(r"(bad|uncertain|error).*|false|questionable|doubtful")
+_CODE = re.compile(r"(\d{1,12})(?:[.,]0*)?|(0x[\da-f]{1,8})")
+_OPC_GOOD = 0xC0  # both bits set: 192 to 255
+
+
+def is_bad_word(text: str) -> bool:
+    return _BAD_VALUE.fullmatch(text.strip().lower()) is not None
+
+
+def shows_quality(rows: Rows, column: int) -> bool:
+    """Whether a column with a name like `Status` grades readings, and is not a signal of the process."""
+    words = {cells[column].strip().lower() for _, cells in rows.body.head if column < len(cells)}
+    return any(word.startswith(("good", "bad")) for word in words) or (
+        "192" in words and sum(word.isdecimal() for word in words) >= len(words) - 2 and len(words) < 12
+    )
+
+
+class Quality:
+    """One column of quality words or codes. Vendors disagree on whether 0 or 1 is good."""
+
+    def __init__(self, rows: Rows, column: int, stated: str | None) -> None:
+        self.column = column
+        self._rows = rows
+        self._stated = stated and stated.strip().lower()
+        self._good = None if stated else self._find_good_code()
+        self._known: dict[str, bool] = {}
+
+    def is_good(self, text: str) -> bool:
+        if (good := self._known.get(text)) is None:
+            good = self._judge(text.strip().lower())
+            if len(self._known) < 1000:
+                self._known[text] = good
+        return good
+
+    def _judge(self, word: str) -> bool:
+        if word in MISSING:
+            return True
+        code = _code(word)
+        if self._stated:
+            return word == self._stated or (code is not None and code == _code(self._stated))
+        if code is not None:
+            return _is_opc_good(code) if self._good == _OPC_GOOD else code == self._good
+        if _GOOD.fullmatch(word):
+            return True
+        if _BAD.fullmatch(word) or is_bad_word(word):
+            return False
+        raise ValueError(
+            f"expected a quality such as Good, Bad or 192, got {quoted(word)}; "
+            "name the good one with --good-quality"
+        )
+
+    def _find_good_code(self) -> int | None:
+        names = [folded(name) for name in self._rows.names]
+        name = names[self.column]
+        if "opc" in name:
+            return _OPC_GOOD
+        if name.endswith("validity"):
+            return 1
+        lines: dict[int, int] = {}
+        for count, (line, cells) in enumerate(self._rows.body.ahead()):
+            if self.column < len(cells) and (code := _code(cells[self.column].strip().lower())) is not None:
+                if _is_opc_good(code):
+                    return _OPC_GOOD
+                if len(lines) < 100:
+                    lines.setdefault(code, line)
+            elif not lines and count >= len(self._rows.body.head):
+                break
+        is_wonderware = "qualitydetail" in names or "vvalue" in names or {"datetime", "tagname"} <= set(names)
+        if is_wonderware or max(lines, default=0) >= 0x40000000:  # the latter are OPC UA's
+            return 0
+        if len(lines) < 2 and set(lines) <= {0, 1}:
+            return min(lines, default=None)
+        codes = ", ".join(map(str, sorted(lines)[:6]))
+        problem = (
+            f"the log does not show which of the quality codes {codes} is good; name it with --good-quality"
+        )
+        raise self._rows.error(problem, max(lines.values()), self.column)
+
+
+def _code(word: str) -> int | None:
+    if not (match := _CODE.fullmatch(word)):
+        return None
+    return int(match[1]) if match[1] else int(match[2], 16)
+
+
+def _is_opc_good(code: int) -> bool:
+    return code < 0x10000 and code & _OPC_GOOD == _OPC_GOOD
+
+
+class BadValues:
+    """Counts the values that were taken as missing because the log marks them."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, str] = {}
+
+    def add(self, signal: str, reason: str, line: int) -> None:
+        self._counts[signal] += 1
+        if signal not in self._first:
+            self._first[signal] = f"{reason} on line {line}"
+
+    def clear(self) -> None:
+        self._counts.clear()
+
+    def notes(self) -> list[str]:
+        if not (total := self._counts.total()):
+            return []
+        parts = [
+            f"{count:,} of {quoted(signal)} ({'first ' if count > 1 else ''}{self._first[signal]})"
+            for signal, count in self._counts.most_common(5)
+        ]
+        more = ", and more" if len(self._counts) > len(parts) else ""
+        what = "1 bad value was" if total == 1 else f"{total:,} bad values were"
+        return [f"{what} taken as missing: {', '.join(parts)}{more}"]
