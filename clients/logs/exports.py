@@ -1,4 +1,4 @@
-"""Exports in which every reading has its own time: a row for each (long), or two columns a tag (paired)."""
+"""Exports in which every reading has its own time: long, paired, or with a row for each change."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -7,11 +7,12 @@ from datetime import datetime
 
 from ...service.errors import InvalidSample
 from ...service.samples import parse_time
+from .cells import decimal_mark
 from .dates import is_date
 from .errors import LogError, listed, quoted
 from .grid import Grid, Reading
-from .layout import describe_absent
-from .names import Source, folded, quality_of
+from .layout import describe_absent, find_layout, signal_names
+from .names import Source, export_sources, folded, quality_of
 from .options import LogOptions
 from .quality import Quality, shows_quality
 from .rows import VALUE, Rows
@@ -20,6 +21,39 @@ from .values import Values
 from .wanted import Entry, Wanted
 
 _Stored = tuple[float, int, int, int, str, str | None]  # seconds, tag, line, column, value, bad quality
+
+
+def find_sources(rows: Rows, signals: list[str], options: LogOptions) -> list[Source]:
+    """Where the readings of an export are. A table with a row for each step has no sources."""
+    return export_sources(rows.names, signals, options.time_column) or _changes(rows, signals, options)
+
+
+def _changes(rows: Rows, signals: list[str], options: LogOptions) -> list[Source]:
+    """A table whose rows come at no steady pace, and mostly hold the one value that has changed."""
+    try:
+        names = signal_names(rows, options.time_column)
+        layout = find_layout(rows, Wanted([], names, names, options.time_column, None))
+    except LogError:
+        return []  # reported if it concerns a column that is needed
+    flags = (layout.step, layout.all_arrived, layout.ids, *layout.arrived)
+    if layout.time is None or len(names) < 2 or any(at is not None for at in flags):
+        return []
+    if not set(map(folded, signals)) <= set(map(folded, names)):
+        return []
+    head = [cells for _, cells in rows.body.head if len(cells) > max(*layout.inputs, layout.time)]
+    used = [at for at in layout.inputs if any(VALUE.match(cells[at].strip()) for cells in head)]
+    filled = [count for cells in head if (count := sum(bool(cells[at].strip()) for at in used))]
+    if len(filled) < 4 or sum(count <= len(used) / 2 for count in filled) <= len(filled) / 2:
+        return []
+    mark = options.decimal or decimal_mark((cells[layout.time] for cells in head), rows.delimiter)
+    clock = Clock(rows, layout.time, layout.date, options, mark)
+    clock.settle([layout.time], None)
+    if not clock.is_uneven():
+        return []
+    return [
+        Source(name, layout.time, at, layout.qualities.get(at), layout.date, shares_time=True)
+        for name, at in zip(names, layout.inputs, strict=True)
+    ]
 
 
 class Export:
@@ -33,7 +67,7 @@ class Export:
         self._rows, self._sources = rows, sources
         self._tags: dict[str, int] = {}
         self._skipped: dict[str, None] = {}
-        self._wanted = wanted and {folded(name) for name in wanted.signals} | _flag_names(wanted)
+        self._wanted = {*map(folded, wanted.signals), *_flag_names(wanted)} if wanted else None
         self._dated = False
         self._grid: Grid | None = None
         self._values = Values(rows, [source.value for source in sources], options)
@@ -46,7 +80,7 @@ class Export:
         first = sources[0]
         self._clock = Clock(rows, first.time, first.date, options, self._values.mark)
         self._take_units()
-        self._clock.settle([source.time for source in sources], wanted and wanted.period)
+        self._clock.settle(sorted({source.time for source in sources}), wanted.period if wanted else None)
         if self._clock.runs_backwards(first.tag if isinstance(first.tag, int) else None):
             rows.body.reverse()
 
@@ -151,7 +185,7 @@ class Export:
 
     def _reading(self, line: int, cells: list[str], source: Source) -> _Stored | None:
         tag = cells[source.tag].strip() if isinstance(source.tag, int) else source.tag
-        if tag in self._skipped:
+        if tag in self._skipped or (source.shares_time and not cells[source.value].strip()):
             return None
         if tag not in self._tags and self._wanted is not None and folded(tag) not in self._wanted:
             if len(self._skipped) < 10_000:

@@ -131,7 +131,8 @@ def _origin(readings: Iterator[Reading], period: float) -> float:
     if not times:
         return 0.0
     phases = [(time - times[0] + period / 2) % period - period / 2 for time in times]
-    middle = median_low(phases)
+    commonest, count = Counter(round(phase, 6) for phase in phases).most_common(1)[0]
+    middle = commonest if count > len(phases) / 4 else median_low(phases)
     gather = sum(abs(phase - middle) < period / 4 for phase in phases) > 0.75 * len(phases)
     return round(times[0] + middle, 6) if gather else times[0]
 
@@ -144,6 +145,7 @@ def _usual_interval(readings: Iterator[Reading]) -> float:
         if seconds > last.get(place, seconds):
             intervals.setdefault(place, []).append(seconds - last[place])
         last[place] = seconds
-    usual = median_low(max(intervals.values(), key=len, default=[1.0]))
+    busiest: list[float] = max(intervals.values(), key=lambda found: len(found), default=[1.0])
+    usual = median_low(busiest)
     # A grid that took over the jitter of one interval would drift away from the readings.
     return float(round(usual)) if abs(usual - round(usual)) < 0.02 * usual else float(f"{usual:.2g}")

@@ -50,6 +50,7 @@ class Source(NamedTuple):
     quality: int | None = None
     date: int | None = None
     unit: int | None = None
+    shares_time: bool = False  # with other tags, so that an empty cell is no reading at all
 
 
 def folded(name: str) -> str:

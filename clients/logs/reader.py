@@ -11,8 +11,7 @@ from typing import Any
 
 from ...estimators import Plant
 from .errors import LogError
-from .exports import Export
-from .names import export_sources
+from .exports import Export, find_sources
 from .opening import read_content
 from .options import LogOptions
 from .rounding import WATCHED, rounding_notes
@@ -40,7 +39,7 @@ class Log:
         content = read_content(stream, wanted.signals, options, source, stack)
         if not isinstance(content, Rows):
             self._entries = content
-        elif sources := export_sources(content.names, wanted.signals, wanted.time_column):
+        elif sources := find_sources(content, wanted.signals, options):
             self._layout = Export(content, sources, wanted, options, stack)
             self._entries = self._layout.samples(wanted)
         else:

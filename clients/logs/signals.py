@@ -15,9 +15,8 @@ from numpy.typing import NDArray
 from ...service.errors import InvalidSample
 from ...service.samples import parse_time
 from .errors import LogError
-from .exports import Export
+from .exports import Export, find_sources
 from .layout import find_layout, signal_names
-from .names import export_sources
 from .opening import read_content
 from .options import LogOptions
 from .rows import Rows
@@ -53,7 +52,7 @@ def read_signals(
         rows = read_content(stream, [], options, source, stack)
         if not isinstance(rows, Rows):
             return _from_json(rows, choose, source)
-        if sources := export_sources(rows.names, [], options.time_column):
+        if sources := find_sources(rows, [], options):
             export = Export(rows, sources, None, options, stack)
             if not export.tags:
                 raise LogError(source, "the log has a header but no samples")

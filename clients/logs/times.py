@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from itertools import pairwise
 from statistics import median
 from zoneinfo import ZoneInfo
 
@@ -120,9 +121,22 @@ class Clock:
         for cells, time in self._head():
             key, seconds = "" if series is None else cells[series], seconds_of(time)
             before = last.get(key, seconds)
+            if (
+                isinstance(time, float)
+                and ":" in cells[self._column]
+                and DAY / 2 < abs(seconds - before) < DAY
+            ):
+                before += DAY if seconds > before else -DAY  # over midnight
             balance += (seconds < before) - (seconds > before)
             last[key] = seconds
         return balance > 0
+
+    def is_uneven(self) -> bool:
+        """Whether the first rows come at no steady pace."""
+        seconds = [seconds_of(time) for _, time in self._head()]
+        steps = [abs(b - a) for a, b in pairwise(seconds)]
+        usual = median(steps or [0.0])
+        return sum(abs(step - usual) < usual / 4 for step in steps) < 0.75 * len(steps)
 
     def read(self, cells: list[str], column: int, series: Hashable = None) -> Time | None:
         """Seconds, or a moment. One without a zone is in UTC. Raises ValueError."""
