@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 from ...estimators import Plant
 from ..logs.errors import LogError
 from ..logs.reader import Entry, Log
-from ..logs.writing import _atomic
+from ..logs.writing import open_file
 from .page import render
 from .recording import Recording
 
@@ -45,7 +45,5 @@ class _Overheard(Log):
 def open_report(path: Path, plant: Plant, log: Log, inputs: Iterable[Path]) -> Iterator[Report]:
     if path.suffix.lower() not in (".html", ".htm"):
         raise LogError(str(path), "expected a name that ends in .html")
-    if path.exists() and (not path.is_file() or any(map(path.samefile, inputs))):
-        raise LogError(str(path), "this is an input or not a plain file; choose another name")
-    with _atomic(path) as stream:
+    with open_file(path, inputs) as stream:
         yield Report(stream, plant, log)

@@ -2,18 +2,24 @@
 
 import math
 from array import array
-from itertools import islice
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...estimators.scoring import Attack
+from ...service.errors import InvalidSample
+from ...service.samples import parse_time
 from ..logs.cells import MISSING, parse_number
-from ..logs.errors import LogError, quoted
+from ..logs.errors import LogError, listed, quoted
+from ..logs.names import export_sources, folded
 from ..logs.options import LogOptions
-from ..logs.rows import folded
+from ..logs.rows import VALUE
 from ..logs.signals import read_signals
-from ..logs.times import is_time_name
+from ..logs.spool import Body, Cells
+from ..logs.table import Table
+from ..logs.wanted import Wanted
 from ..replay.spacing import counted
 from . import intervals
 from .matching import Labelled, match
@@ -43,60 +49,65 @@ def read_truth(path: Path, alarms: Alarms, column: str | None, options: LogOptio
     with open_records(path, [column] if column else [*_EVIDENT, *intervals.NAMES], options) as records:
         if column is None and (ends := intervals.find_ends(records)):
             return intervals.read_intervals(records, ends, alarms)
-        at = _label_column(records, column)
-        name = records.names[at]
-        labelled = None if records.is_json or folded(name) in _CAUSES else _as_signal(path, name, options)
-        labelled = labelled or _as_text(records, at, options)
+        if export_sources(records.names, [column] if column else _EVIDENT, options.time_column):
+            name, labelled = _from_export(path, column, options, alarms.period())
+        else:
+            name = _choose(records.names, column, records.source)
+            labelled = _from_table(records, name, alarms.period())
     return _truth(labelled, name, alarms)
 
 
-def _label_column(records: Records, column: str | None) -> int:
-    if column is not None:
-        if (at := records.find(column)) is None:
-            raise LogError(records.source, f"no column is named {quoted(column)}; it has {records.listing()}")
-        return at
-    found = [at for at, name in enumerate(records.names) if folded(name) in _EVIDENT]
+def _choose(names: list[str], column: str | None, source: str) -> str:
+    wanted = _EVIDENT if column is None else (folded(column),)
+    found = [column] if column in names else [name for name in names if folded(name) in wanted]
     if len(found) > 1:
-        names = " and ".join(quoted(records.names[at]) for at in found)
-        raise LogError(records.source, f"{names} could each be the labels; choose one with --column")
-    if not found:
-        problem = f"expected a column of labels, or intervals as `start` and `end`, got {records.listing()}"
-        raise LogError(records.source, f"{problem}; name the column of labels with --column")
-    return found[0]
+        raise LogError(source, f"{listed(found)} could each be the labels; choose one with --column")
+    if found:
+        return found[0]
+    if column is not None:
+        raise LogError(source, f"no column is named {quoted(column)}; it has {listed(names)}")
+    problem = f"expected a column of labels, or intervals as `start` and `end`, got {listed(names)}"
+    raise LogError(source, f"{problem}; name the column of labels with --column")
 
 
-def _as_signal(path: Path, name: str, options: LogOptions) -> Labelled | None:
-    """Numbers and flags are read as `replay` reads a signal, in any layout. None if the column has words."""
-    with open_records(path, [name], options) as records:
-        at = records.names.index(name)
-        words = {row.cells[at] for row in islice(records, 1, None)}
-    if any(_word(word) not in MISSING and _number(word) is None for word in words):
-        return None
-    table = read_signals(path, lambda names: [name], options)
+def _from_export(
+    path: Path, column: str | None, options: LogOptions, period: float | None
+) -> tuple[str, Labelled]:
+    """In an export by tag, the labels are one more tag."""
+    table = read_signals(path, lambda tags: [_choose(tags, column, str(path))], options, period)
     values, codes = np.unique(table.values[:, 0], return_inverse=True)
     texts = ["" if math.isnan(value) else repr(value) for value in values.tolist()]
-    return Labelled(str(path), table.k, table.seconds, codes, texts)
+    return table.names[0], Labelled(str(path), table.k, table.seconds, codes, texts)
 
 
-def _as_text(records: Records, at: int, options: LogOptions) -> Labelled:
-    k = records.names.index("k") if "k" in records.names else None
-    times = [name for name in records.names if name != "T" and is_time_name(folded(name))]
-    t = records.find(*([options.time_column] if options.time_column else times))
-    if options.time_column and t is None:
-        raise LogError(records.source, f"no column is named {quoted(options.time_column)}")
+def _from_table(records: Records, name: str, period: float | None) -> Labelled:
+    """Each label is replaced by a number, so that the rows are read exactly as `replay` read them."""
+    rows, at = records.rows, records.names.index(name)
+    texts = {"0": 0, "1": 1, "": 2}
+
+    def numbered() -> Iterator[Cells]:
+        for line, cells in rows.body:
+            is_data = len(rows.names) == 1 or any(VALUE.match(cell.strip()) for cell in cells)
+            if is_data and at < len(cells) and cells[at].strip() and not rows.is_remark(cells):
+                cells[at] = str(texts.setdefault(cells[at].strip(), len(texts)))
+            yield line, cells
+
+    wanted = Wanted([name], [], [], records.options.time_column, period)
     steps, seconds, codes = array("q"), array("d"), array("q")
-    texts: dict[str, int] = {}
-    for row in records:
-        codes.append(texts.setdefault(row.cells[at].strip(), len(texts)))
-        if k is not None:
-            steps.append(records.step(row, k))
-        if t is not None and (k is None or row.cells[t].strip()):
-            seconds.append(records.seconds(row, t))
+    for line, sample in Table(replace(rows, body=Body(numbered(), records.stack)), wanted, records.options):
+        codes.append(texts[""] if sample["y"][0] is None else int(sample["y"][0]))
+        try:
+            if "k" in sample:
+                steps.append(sample["k"])
+            if (time := parse_time(sample.get("t"))[1]) is not None:
+                seconds.append(time)
+        except (InvalidSample, OverflowError) as error:
+            raise rows.error(error, line) from None
     if not codes:
-        raise LogError(records.source, "the file has a header but no labels")
+        raise LogError(rows.source, "the file has a header but no labels")
     return Labelled(
-        records.source,
-        np.asarray(steps) if steps else None,
+        rows.source,
+        np.asarray(steps) if len(steps) == len(codes) else None,
         np.asarray(seconds) if len(seconds) == len(codes) else None,
         np.asarray(codes),
         list(texts),
@@ -114,15 +125,13 @@ def _truth(labelled: Labelled, column: str, alarms: Alarms) -> Truth:
         if count == len(codes):
             raise LogError(labelled.source, f"no row has a label in the column {quoted(column)}")
         truth.notes.append(
-            f"{counted(count, 'sample')} had no label ({_UNLABELLED} or empty) and counted as attack-free, so "
-            "an alarm in an attack that is not marked counts as false. Prefer a full list of intervals"
+            f"{counted(count, 'sample')} had no label ({_UNLABELLED} or empty) and counted as attack-free, "
+            "so an alarm in an unmarked attack counts as false. Prefer a full list of intervals"
         )
     harmless = unknown | [word in _NORMAL for word in words]
     kinds = np.where(harmless, -1, [words.index(word) for word in words])[codes]
     if np.all(kinds >= 0):
-        truth.notes.append(
-            f"{quoted(column)} marks every sample as attacked; 0 or `normal` marks one that is not"
-        )
+        truth.notes.append(f"{quoted(column)} marks every sample as attacked; 0 means no attack")
     starts = np.flatnonzero(np.diff(kinds, prepend=-2)).tolist()
     for first, after in zip(starts, [*starts[1:], len(kinds)], strict=True):
         if (kind := kinds[first]) >= 0:

@@ -1,51 +1,45 @@
-"""A table or a JSON Lines file as cells of text, for the columns that are not signals."""
+"""A table, a workbook or JSON Lines as cells of text, for columns that are not signals."""
 
+import io
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import chain, dropwhile
 from pathlib import Path
 from typing import Any, TypeVar
 
 import orjson
 
-from ...service.samples import parse_time as on_the_wire
+from ...service.errors import InvalidSample
+from ...service.samples import parse_time
 from ..logs.cells import parse_step
 from ..logs.decoding import Line, read_lines
 from ..logs.errors import LogError, quoted
+from ..logs.names import folded
 from ..logs.options import LogOptions
-from ..logs.rows import Row, folded, read_rows
-from ..logs.times import parse_time, seconds_per_unit
+from ..logs.rows import Rows, open_rows
+from ..logs.spool import Body, Cells
+from ..logs.times import Clock, written
+from ..logs.values import Values
+from ..logs.workbook import read_workbook
 
 T = TypeVar("T")
 
 
 class Records:
-    """The rows can be iterated once. A key inside a JSON object is named like `truth.cause`."""
+    """The rows can be iterated once."""
 
-    def __init__(
-        self, lines: Iterator[Line], expected: Collection[str], options: LogOptions, source: str
-    ) -> None:
-        self.source = source
-        self._options = options
-        lines = dropwhile(lambda line: not line[1].strip(), lines)
-        if (first := next(lines, None)) is None:
-            raise LogError(source, "the file is empty")
-        self.is_json = first[1].lstrip().startswith("{")
-        if self.is_json:
-            self.names = list(self._flattened(first))
-            self._rows = self._json_rows(chain([first], lines))
-        else:
-            rows = read_rows(chain([first], lines), expected, source)
-            self.names, self._rows = rows.header.cells, rows.body
+    def __init__(self, rows: Rows, options: LogOptions, stack: ExitStack) -> None:
+        self.rows, self.options, self.stack = rows, options, stack
+        self.source, self.names = rows.source, rows.names
 
-    def __iter__(self) -> Iterator[Row]:
+    def __iter__(self) -> Iterator[Cells]:
         width = max((at + 1 for at, name in enumerate(self.names) if name), default=0)
-        for row in self._rows:
-            if not any(map(str.strip, row.cells)) or row.cells[0].startswith("#") or row.cells == self.names:
+        for row in self.rows.body:
+            cells = row[1]
+            if not any(map(str.strip, cells)) or (not cells[0].isdecimal() and self.rows.is_remark(cells)):
                 continue
-            if len(row.cells) < width or "".join(row.cells[len(self.names) :]).strip():
-                problem = f"expected {len(self.names)} cells as in the header, got {len(row.cells)}"
-                raise LogError(self.source, problem, row.line)
+            if len(cells) < width or "".join(cells[len(self.names) :]).strip():
+                raise self.rows.wrong_width(row)
             yield row
 
     def find(self, *names: str) -> int | None:
@@ -53,61 +47,75 @@ class Records:
         have = [folded(name) for name in self.names]
         return next((have.index(folded(name)) for name in names if folded(name) in have), None)
 
-    def listing(self, most: int = 8) -> str:
-        more = f" and {len(self.names) - most} more" if len(self.names) > most else ""
-        return ", ".join(map(quoted, self.names[:most])) + more
-
-    def read(self, row: Row, at: int, parse: Callable[[str], T | None], what: str) -> T:
+    def read(self, row: Cells, at: int, parse: Callable[[str], T | None], what: str) -> T:
+        line, cells = row
         try:
-            if (value := parse(row.cells[at].strip())) is None:
-                raise ValueError(f"expected {what}, got {quoted(row.cells[at])}")
-        except ValueError as error:
-            raise LogError(self.source, str(error), row.line, f"{at + 1} {quoted(self.names[at])}") from None
+            if (value := parse(cells[at].strip())) is None:
+                raise ValueError(f"expected {what}, got {quoted(cells[at])}")
+        except (ValueError, InvalidSample) as error:
+            raise self.rows.error(error, line, at) from None
         return value
 
-    def step(self, row: Row, at: int) -> int:
+    def step(self, row: Cells, at: int) -> int:
         def parse(text: str) -> int | None:
-            step = int(text) if text.isdecimal() else parse_step(text, self._options.decimal or ".")
+            step = int(text) if text.isdecimal() else parse_step(text, self.options.decimal or ".")
             return step if step is not None and abs(step) < 2**63 else None
 
         return self.read(row, at, parse, "a step")
 
-    def seconds(self, row: Row, at: int) -> float:
-        def parse(text: str) -> float | None:
-            unit = seconds_per_unit(folded(self.names[at]))
-            return on_the_wire(
-                parse_time(text, self._options.decimal or ".", unit, self._options.time_format)
-            )[1]
+    def clock(self, *columns: int) -> Callable[[Cells, int], float]:
+        """A function that gives the seconds in one of these columns. Their times may be in any order."""
+        mark = Values(self.rows, list(columns), self.options).mark
+        clock = Clock(self.rows, columns[0], None, self.options, mark)
+        clock.settle(list(columns), None)
 
-        return self.read(row, at, parse, "a time")
+        def seconds(row: Cells, at: int) -> float:
+            def parse(text: str) -> float | None:
+                time = clock.read(row[1], at, series=(row[0], at))
+                return None if time is None else parse_time(written(time))[1]
 
-    def _json_rows(self, lines: Iterator[Line]) -> Iterator[Row]:
-        for line in lines:
-            if line[1].strip():
-                cells = self._flattened(line)
-                yield Row(line[0], [_text(cells.get(name)) for name in self.names])
+            return self.read(row, at, parse, "a time")
 
-    def _flattened(self, line: Line) -> dict[str, Any]:
-        try:
-            record = orjson.loads(line[1])
-        except orjson.JSONDecodeError:
-            record = None
-        if not isinstance(record, dict):
-            raise LogError(
-                self.source, f"expected one JSON object a line, got {quoted(line[1].strip())}", line[0]
-            )
-        cells = {key: value for key, value in record.items() if not isinstance(value, list | dict)}
-        for key, value in record.items():
-            if isinstance(value, dict) and key != "hypotheses":
-                cells |= {f"{key}.{name}": item for name, item in value.items() if not isinstance(item, list)}
-        return cells
+        return seconds
 
 
 @contextmanager
 def open_records(path: Path, expected: Collection[str], options: LogOptions) -> Iterator[Records]:
-    """`expected` are names by which a table's header can be told from a title."""
-    with path.open("rb") as stream:
-        yield Records(read_lines(stream, str(path)), expected, options, str(path))
+    """`expected` are names by which a header can be told from a title."""
+    with path.open("rb") as stream, ExitStack() as stack:
+        yield Records(_rows(stream, expected, options, str(path), stack), options, stack)
+
+
+def _rows(
+    stream: io.BufferedReader, expected: Collection[str], options: LogOptions, source: str, stack: ExitStack
+) -> Rows:
+    if stream.peek(4).startswith(b"PK\x03\x04"):
+        return read_workbook(stream, expected, options, source, stack)
+    rest = dropwhile(lambda line: not line[1].strip(), read_lines(stream, source, options.encoding))
+    if (first := next(rest, None)) is None:
+        raise LogError(source, "the file is empty")
+    lines = chain([first], rest)
+    if not first[1].lstrip().startswith("{"):
+        return open_rows(lines, expected, options.time_column, source, stack)
+    names = list(_flattened(first, source))
+    records = ((line[0], _flattened(line, source)) for line in lines if line[1].strip())
+    rows = ((number, [_text(record.get(name)) for name in names]) for number, record in records)
+    return Rows(source, first[0], names, ",", Body(rows, stack))
+
+
+def _flattened(line: Line, source: str) -> dict[str, Any]:
+    """A key inside an object is named like `truth.cause`."""
+    try:
+        record = orjson.loads(line[1])
+    except orjson.JSONDecodeError:
+        record = None
+    if not isinstance(record, dict):
+        raise LogError(source, f"expected one JSON object a line, got {quoted(line[1].strip())}", line[0])
+    cells = {key: value for key, value in record.items() if not isinstance(value, list | dict)}
+    for key, value in record.items():
+        if isinstance(value, dict) and key != "hypotheses":
+            cells |= {f"{key}.{name}": item for name, item in value.items() if not isinstance(item, list)}
+    return cells
 
 
 def _text(value: object) -> str:

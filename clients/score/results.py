@@ -11,8 +11,9 @@ import numpy as np
 
 from ...estimators.arrays import Flags, Floats, Integers
 from ...estimators.scoring import Attack
+from ...service.samples import parse_time
 from ..logs.cells import parse_flag
-from ..logs.errors import LogError
+from ..logs.errors import LogError, listed
 from ..logs.options import LogOptions
 from .records import open_records
 
@@ -66,27 +67,29 @@ def read_alarms(path: Path) -> Alarms:
     with open_records(path, ("k", "t", "alarm", "cause"), LogOptions()) as records:
         k, t, alarm, cause = map(records.find, ("k", "t", "alarm", "cause"))
         if k is None or alarm is None:
-            problem = (
-                f"expected results with `k` and `alarm`, as `replay --out` writes, got {records.listing()}"
-            )
+            problem = f"expected the `k` and `alarm` that `replay --out` writes, got {listed(records.names)}"
             raise LogError(records.source, f"{problem}; the results come first, then the labels")
         for row in records:
             step = records.step(row, k)
             if steps and step <= steps[-1]:
                 if steps[bisect_left(steps, step)] == step:
                     continue  # the result of a repeated row
-                raise LogError(records.source, f"expected k above {steps[-1]}, got {step}", row.line)
+                raise LogError(records.source, f"expected k above {steps[-1]}, got {step}", row[0])
             steps.append(step)
             flags.append(records.read(row, alarm, lambda text: parse_flag(text, "."), "true or false"))
-            causes.append(names.setdefault("" if cause is None else row.cells[cause].strip(), len(names)))
-            if t is not None and row.cells[t].strip():
-                times.append(records.seconds(row, t))
-                dated = is_date(row.cells[t])
+            causes.append(names.setdefault("" if cause is None else row[1][cause].strip(), len(names)))
+            if t is not None and row[1][t].strip():
+                times.append(records.read(row, t, _seconds, "a time"))
+                dated = is_date(row[1][t])
     if not steps:
         raise LogError(str(path), "the file has a header but no results")
     seconds = np.asarray(times) if len(times) == len(steps) else None
     alarms = np.asarray(flags).astype(bool)
     return Alarms(str(path), np.asarray(steps), seconds, dated, alarms, np.asarray(causes), list(names))
+
+
+def _seconds(text: str) -> float | None:
+    return parse_time(text if is_date(text) else float(text.replace(",", ".")))[1]
 
 
 def is_date(text: str) -> bool:

@@ -1,0 +1,1 @@
+"""BATADAL and Tennessee Eastman, run through the public commands, beside two baselines."""
