@@ -69,6 +69,7 @@ class Export:
         self._skipped: dict[str, None] = {}
         self._wanted = {*map(folded, wanted.signals), *_flag_names(wanted)} if wanted else None
         self._dated = False
+        self._notes: list[str] = []
         self._grid: Grid | None = None
         self._values = Values(rows, [source.value for source in sources], options)
         self._qualities = {
@@ -100,7 +101,8 @@ class Export:
 
     @property
     def notes(self) -> list[str]:
-        return self._clock.notes + (self._grid.notes if self._grid else []) + self._values.bad.notes()
+        grid = self._grid.notes if self._grid else []
+        return self._notes + self._clock.notes + grid + self._values.bad.notes()
 
     def samples(self, wanted: Wanted) -> Iterator[Entry]:
         found = [self._find(name) for name in wanted.signals]
@@ -114,6 +116,9 @@ class Export:
         arrivals = [self._find(f"rho_{name}") or self._find(f"rho_{column}") for name, column in inputs]
         together, ids = self._find("rho") if wanted.inputs else None, self._find("ids")
         names = [tag for tag in dict.fromkeys([*found, *arrivals, together, ids]) if tag is not None]
+        used = {folded(name) for name in names}
+        if alike := [tag for tag in self._tags if tag not in names and folded(tag) in used]:
+            self._notes.append(f"the rows of {listed(alike)} were ignored, since another tag matches exactly")
         self._grid = grid = Grid(lambda: self._in_order(names), names, wanted.period, self._rows.source)
 
         def entries() -> Iterator[Entry]:

@@ -118,13 +118,12 @@ class _Columns:
         return self.take(names[0]) if names else None
 
     def take_dates(self) -> int | None:
-        """The first column, whatever its name, if it holds dates that change."""
+        """A column of dates that change: the first, whatever its name, or one without a name."""
         for at, name in enumerate(self._rows.names):
+            if name and (at not in self.free or any(self._rows.names[:at])):
+                continue
             texts = [row[at] for _, row in self._rows.body.head[:50] if at < len(row) and row[at].strip()]
-            if name or texts:
-                dates = {text for text in texts if is_date(text)}
-                if (name and at not in self.free) or len(dates) < max(len(texts) / 2, 1):
-                    return None
+            if len({text for text in texts if is_date(text)}) >= max(len(texts) / 2, 1):
                 self.free.pop(at, None)
                 return at
         return None

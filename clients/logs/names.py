@@ -21,7 +21,7 @@ _TIME_UNIT = re.compile(rf"[ _/(\[]({_UNITS})[)\]]?$")
 _UNIT = re.compile(r".+[(\[]([^()\[\]]*[^\d()\[\]][^()\[\]]*)[)\]]")
 _QUALITY = re.compile(r"(.*?)[ _.:(\[-]*(?:opc ?)?(?:quality(?:[ _]?code)?|validity)[)\]]?")
 _TIME_OF = re.compile(r"(.+?)[ _.:-]+(?:time|timestamp)", re.IGNORECASE)
-_VALUE_OF = re.compile(r"(.*?)[ _.:-]*valuey?", re.IGNORECASE)
+_VALUE_OF = re.compile(r"(.*?)[ _.:-]*value(?: ?y)?", re.IGNORECASE)
 
 # In the order of preference, and without spaces and underscores.
 _TAGS = (
@@ -95,7 +95,9 @@ def _long(names: list[str], signals: Collection[str], time_column: str | None) -
     if tag is None or value is None or folded(names[value]) in map(folded, signals):
         return []
     times = [at for at, name in enumerate(names) if time_column and folded(name) == folded(time_column)]
-    times += [at for at, name in enumerate(names) if is_time_name(name.lower())]
+    # WinCC's Time_ms, beside its TimeString, is not in milliseconds.
+    named = [at for at, name in enumerate(names) if is_time_name(name.lower())]
+    times += sorted(named, key=lambda at: stated_unit(names[at]) is not None)
     # A name in another language leaves one column over.
     others = [at for at, key in enumerate(keys) if key and at not in (tag, value, first(*_QUALITIES))]
     time = times[0] if times else date if date is not None else others[0] if len(others) == 1 else None
@@ -114,7 +116,10 @@ def _paired(names: list[str]) -> list[Source]:
             at += 1
             continue
         if at + 1 == width or (tag := _pair_name(names[at], names[at + 1])) is None:
-            return []
+            if not (sources and _VALUE_OF.fullmatch(names[sources[0].value])):
+                return []
+            at += 1
+            continue
         graded = at + 2 < width and quality_of(names[at + 2]) in ("", folded(tag))
         sources.append(Source(tag, at, at + 1, at + 2 if graded else None))
         at += 2 + graded

@@ -18,7 +18,7 @@ _BAD_VALUE = re.compile(
 )
 _GOOD = re.compile(r"good.*|ok|true|valid")
 _BAD = re.compile(r"(bad|uncertain|error).*|false|questionable|doubtful")
-_CODE = re.compile(r"(\d{1,12})(?:[.,]0*)?|(0x[\da-f]{1,8})")
+_CODE = re.compile(r"(\d{1,12})(?:[.,]0*)?(?:e\+?0+)?|(0x[\da-f]{1,8})")
 _OPC_GOOD = 0xC0  # both bits set: 192 to 255
 
 

@@ -14,7 +14,7 @@ from .errors import LogError
 from .exports import Export, find_sources
 from .opening import read_content
 from .options import LogOptions
-from .rounding import WATCHED, rounding_notes
+from .readings import WATCHED, reading_notes
 from .rows import Rows
 from .table import Table
 from .wanted import Entry, Wanted
@@ -58,7 +58,7 @@ class Log:
     @property
     def notes(self) -> list[str]:
         """What the user should know, once the samples have been read and accepted."""
-        return (self._layout.notes if self._layout else []) + rounding_notes(self._plant, self._readings)
+        return (self._layout.notes if self._layout else []) + reading_notes(self._plant, self._readings)
 
     def __iter__(self) -> Iterator[Entry]:
         for entry in islice(self._entries, WATCHED):

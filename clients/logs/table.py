@@ -25,6 +25,7 @@ class Table:
         self._rows = rows
         self._width = max((at + 1 for at, name in enumerate(rows.names) if name), default=0)
         self.layout = layout = find_layout(rows, wanted)
+        self._width = max(self._width, (layout.time or 0) + 1)
         self._signals = layout.outputs + layout.inputs
         self._has_arrivals = any(at is not None for at in layout.arrived)
         self._notes = [
@@ -154,10 +155,13 @@ class Table:
         used = [cells[at] for at in (*self._signals, self.layout.step, time) if at is not None]
         if any(map(VALUE.match, used)) or (time is not None and is_date(cells[time])):
             return
-        if all(map(_is_flag, used)):
+        # A row of dashes could be missing readings, but those would come with their step or time.
+        if self.layout.step is None and time is None and all(map(_is_flag, used)):
+            return
+        if any(text.lower() in ("true", "false") for text in used):
             return
         rows.body.head.remove(row)
-        self.units |= {rows.names[at]: unit for at in self._signals if (unit := cells[at].strip("[]() "))}
+        self.units |= {rows.names[at]: unit for at in self._signals if (unit := cells[at].strip("[]()- "))}
         if self._clock is not None and time is not None:
             self._clock.form.unit = stated_unit(f"t {cells[time]}") or self._clock.form.unit
         self._notes.append(f"line {line} has no values and was skipped as a row of units")

@@ -110,6 +110,8 @@ LAYOUTS = {
     "paired": "pump Time,pump Value,level Time,level Value\n0,40,0,2.5\n10,41,10,No Data\n",
     "paired under one name": "Time,pump,Time,level\n0,40,0,2.5\n10,41,10,\n",
     "qualities": "t,pump,pump Quality,level,level.quality\n0,40,Good,2.5,Good\n10,41,Good,9,Bad_Stale\n",
+    "dashes for units": "t,pump,level\n-,-,-\n0,40,2.5\n10,41,-\n",
+    "paired and a note": "pump Time,pump Value Y,level Time,level Value Y,note\n0,40,0,2.5,a\n10,41,10\n",
     "newest first": "t,pump,level\ns,%,m\n10,41,[-11059] No Good Data For Calculation\n0,40,2.5\n",
 }
 
@@ -119,6 +121,18 @@ def test_every_layout_gives_the_same_samples(read, path, layout):
     assert read(LAYOUTS[layout]) == [(0, 40, 2.5), (10, 41, None)]
     signals = read_signals(path, lambda names: sorted(set(names) - {"other"}, key=str.lower), period=10)
     np.testing.assert_array_equal(signals.values, [[2.5, 40], [math.nan, 41]])
+
+
+def test_a_dates_column_needs_no_name_and_wins_over_a_count_of_milliseconds(read):
+    assert moments(read("pump,level,\n1,2,2026-03-25 14:00\n")) == [START]
+    rows = "".join(f"46106583333;{tag};25.03.2026 14:00:00;1\n" for tag in ("pump", "level"))
+    assert moments(read("Time_ms;VarName;TimeString;VarValue\n" + rows)) == [START]
+
+
+def test_what_would_be_lost_without_a_word_is_noted(read):
+    read("t,tag,value\n0,pump,1\n0,level,\n10,LEVEL,2\n")
+    assert "the rows of 'LEVEL' were ignored" in read.notes
+    assert "no reading of 'level'" in read.notes
 
 
 def test_bad_values_are_counted(read):

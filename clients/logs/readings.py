@@ -1,5 +1,6 @@
-"""Notices readings that are rounded more coarsely than a plant allows for, which raises false alarms."""
+"""Notices outputs whose readings do not suit the plant: too coarsely rounded, or not there at all."""
 
+from statistics import median_low
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,17 @@ WATCHED = 5000  # samples, the first
 _FEWEST_LEVELS = 8  # fewer may lie on a coarse grid by chance, or be the states of a switch
 
 
-def rounding_notes(plant: Plant, readings: list[Any]) -> list[str]:
+def reading_notes(plant: Plant, readings: list[Any]) -> list[str]:
     """`readings` are the `y` of samples that the plant has accepted."""
     names = plant.outputs.names
     rows = [[y.get(name) for name in names] if isinstance(y, dict) else y for y in readings]
     columns = np.array(rows, dtype=np.float64).reshape(len(rows), len(names)).T
+    empty = [name for name, values in zip(names, columns, strict=True) if rows and np.isnan(values).all()]
+    notes = [f"no reading of {listed(empty)} is in the first {len(rows):,} samples"] if empty else []
+    return notes + _rounding_notes(plant, columns)
+
+
+def _rounding_notes(plant: Plant, columns: NDArray[np.float64]) -> list[str]:
     coarse = {}
     for signal, values, variance in zip(plant.outputs, columns, np.diag(plant.model.R), strict=True):
         step = _step(np.unique(values[np.isfinite(values)]))
@@ -24,7 +31,7 @@ def rounding_notes(plant: Plant, readings: list[Any]) -> list[str]:
             coarse[signal.name] = step
     if not coarse:
         return []
-    step = float(np.median(sorted(coarse.values())[(len(coarse) - 1) // 2]))
+    step = median_low(coarse.values())
     return [
         f"the readings of {listed(coarse)} are rounded to steps of {step:g}"
         f"{'' if max(coarse.values()) == min(coarse.values()) else ' or so'}, more coarsely than the plant "
