@@ -2,19 +2,19 @@
 
 import base64
 import hashlib
-from datetime import datetime
+from datetime import UTC, datetime
 from html import escape
 from importlib.resources import files
 from string import Template
 
 import orjson
 
+from ...service.samples import parse_time
 from ..channels import format_size, printable
 from ..replay.episodes import Episode, Moment
 from ..replay.spacing import counted
 from .panels import Panels
 from .recording import Recording
-from .traces import seconds_of
 
 _COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak")
 _CAUSES_NAMED = 3  # in a row of the table
@@ -62,8 +62,8 @@ def verdict(recording: Recording) -> str:
 def _facts(recording: Recording, plant_name: str) -> str:
     plant = recording.plant
     facts = [plant_name, f"{plant.kind} estimator", f"a sample every {plant.period:g} s"]
-    if recording.timed and recording.zone:
-        facts.append(f"times in {recording.zone}")
+    if recording.timed and recording.dated:
+        facts.append("times in UTC")
     return " · ".join(facts)
 
 
@@ -86,7 +86,7 @@ def _row(recording: Recording, episode: Episode) -> str:
         others.append(f"{len(findings) - _CAUSES_NAMED} more")
     also = f" <small>also {_text(', '.join(others))}</small>" if others else ""
     ends = min(finding.first for finding in findings), max(finding.last for finding in findings)
-    start, end = (seconds_of(moment.t) if recording.timed else moment.k for moment in ends)
+    start, end = (parse_time(moment.t)[1] if recording.timed else moment.k for moment in ends)
     cells = [
         f'<button title="Zoom to this episode">{episode.number}</button>',
         _text(main.cause) + also,
@@ -98,12 +98,12 @@ def _row(recording: Recording, episode: Episode) -> str:
 
 
 def _when(recording: Recording, moment: Moment) -> str:
-    seconds = seconds_of(moment.t)
+    seconds = parse_time(moment.t)[1]
     if seconds is None or not recording.timed:
         return f"k={moment.k}"
-    if recording.zone is None:
+    if not recording.dated:
         return f"{round(seconds, 3):,.15g} s <small>k={moment.k}</small>"
-    date = datetime.fromtimestamp(seconds, recording.zone).replace(tzinfo=None)
+    date = datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
     digits = "milliseconds" if recording.plant.period < 1 else "seconds"
     return f"{date.isoformat(' ', digits)} <small>k={moment.k}</small>"
 

@@ -26,11 +26,9 @@ class Panels:
         recording = self._recording
         first, last = recording.extremes("seconds" if recording.timed else "k")
         cause = recording.extremes("cause")[1]
-        zone = recording.zone if recording.timed else None
         return {
             "axis": {
-                "kind": "date" if zone else "seconds" if recording.timed else "step",
-                "offset": zone.utcoffset(None).total_seconds() if zone else 0,
+                "kind": "step" if not recording.timed else "date" if recording.dated else "seconds",
                 "step": recording.plant.period if recording.timed else 1,
                 "first": first.tolist(),
                 "last": last.tolist(),

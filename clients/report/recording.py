@@ -1,7 +1,6 @@
 """What a report keeps of a replay. Its memory does not depend on the log's length."""
 
 from collections import deque
-from datetime import UTC, timezone
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ from ...estimators.arrays import Floats
 from ...service.samples import Sample, parse_sample
 from ..replay.episodes import Episodes
 from .thinning import Thinned
-from .traces import Result, Traces, moment_of
+from .traces import Result, Traces
 
 _BLOCK = 512  # samples
 _CELLS = 1_250_000  # Buckets times columns: this bounds the file.
+_EPOCH_TIMES = (1e9, 1e11)  # Such numbers of seconds count from 1970.
 _FEWEST_BUCKETS, _MOST_BUCKETS = 1024, 16384
 
 
@@ -26,7 +26,7 @@ class Recording:
         self.episodes = Episodes(plant)
         self.hypotheses: list[str] = []
         self.timed = True  # Whether every sample had a time.
-        self.zone: timezone | None = None  # That of the first sample, where times are dates.
+        self.dated = False  # Whether the times are dates.
         self.thinned = Thinned(0, 0)
         self._traces = Traces(plant)
         self.blamed = self._traces.blamed
@@ -71,6 +71,6 @@ class Recording:
             columns += group.shape[1]
         self.thinned = Thinned(columns, min(max(_CELLS // columns, _FEWEST_BUCKETS), _MOST_BUCKETS))
         self.hypotheses = list(first["hypotheses"] or ())
-        if isinstance(first["t"], str):
-            offset = moment_of(first["t"]).utcoffset()
-            self.zone = timezone(offset) if offset else UTC
+        self.dated = (
+            isinstance(first["t"], str) or _EPOCH_TIMES[0] < groups["seconds"][0, 0] < _EPOCH_TIMES[1]
+        )

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ class Traces:
         hypotheses = [list((result["hypotheses"] or {}).values()) for result in results]
         return {
             "k": _table([[result["k"]] for result in results], 1),
-            "seconds": _table([[seconds_of(result["t"])] for result in results], 1),
+            "seconds": _table([[sample.seconds] for sample in samples], 1),
             "cause": _table([[causes.get(result["cause"])] for result in results], 1),
             "misfit": -np.log10(np.maximum(p_value, 1e-30)),
             "hypotheses": _table(hypotheses, len(hypotheses[0])),
@@ -68,15 +67,6 @@ class Traces:
             return np.array([nonlinear.around(model, *point)[2] for point in zip(x, u, strict=True)])
         with np.errstate(all="ignore"):
             return np.asarray(model.y0 + x @ model.C.T + (u - model.u0) @ model.D.T)
-
-
-def seconds_of(t: str | float | None) -> float | None:
-    return moment_of(t).timestamp() if isinstance(t, str) else t
-
-
-def moment_of(t: str) -> datetime:
-    moment = datetime.fromisoformat(t)
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
 def _table(rows: Sequence[Any], width: int) -> Floats:

@@ -94,6 +94,7 @@ def _from_table(records: Records, name: str, period: float | None) -> Labelled:
 
     wanted = Wanted([name], [], [], records.options.time_column, period)
     steps, seconds, codes = array("q"), array("d"), array("q")
+    untimed = None
     for line, sample in Table(replace(rows, body=Body(numbered(), records.stack)), wanted, records.options):
         codes.append(texts[""] if sample["y"][0] is None else int(sample["y"][0]))
         try:
@@ -101,10 +102,14 @@ def _from_table(records: Records, name: str, period: float | None) -> Labelled:
                 steps.append(sample["k"])
             if (time := parse_time(sample.get("t"))[1]) is not None:
                 seconds.append(time)
+            else:
+                untimed = untimed or line
         except (InvalidSample, OverflowError) as error:
             raise rows.error(error, line) from None
     if not codes:
         raise LogError(rows.source, "the file has a header but no labels")
+    if untimed and seconds and len(steps) < len(codes):
+        raise LogError(rows.source, "expected a time as in the other rows, got none", untimed)
     return Labelled(
         rows.source,
         np.asarray(steps) if len(steps) == len(codes) else None,

@@ -52,6 +52,7 @@ FORMS = {
     "words": log("time,Normal/Attack", lambda i, on: f"{hour(i)},{'Attack' if on else 'Normal'}"),
     "words, newest first": log("time,label", lambda i, on: f"{hour(i)},{'dos' if on else 'ok'}", ROWS[::-1]),
     "words and local times": log("time;label", lambda i, on: f"25/03/2026 {i}:00;{'dos' if on else 'ok'}"),
+    "a row for each tag": log("time,tag,value", lambda i, on: f"{hour(i)},flow,3\n{hour(i)},attack,{on:d}"),
     "simulated": log("k,true_cause", lambda i, on: f"{100 + i},{'sensor:level' * on}"),
     "simulated JSON": log("", lambda i, on: json.dumps({"k": 100 + i, "truth": {"cause": "x" * on or None}})),
 }
@@ -129,6 +130,7 @@ def test_numbers_that_could_be_steps_or_seconds_need_a_name(score):
         (log("level,label", lambda i, on: "1,0", range(11)), "11 rows, but .* has 12"),
         (log("k,label", lambda i, on: f"{100 + i},{-1 if on else 1}"), "got -1"),
         (log("k,label", lambda i, on: f"{100 + i},-999"), "no row has a label"),
+        (log("t,label", lambda i, on: f"{hour(i) * (i != 3)},0"), "line 5: expected a time"),
         ("label,attack\n0,0\n", "choose one with --column"),
         ("level,flow\n1,2\n", "name the column of labels with --column"),
         ("", "empty"),

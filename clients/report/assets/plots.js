@@ -2,12 +2,12 @@
 "use strict";
 
 const Plots = (() => {
-  const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 64, RIGHT = 28, FONT = "12px system-ui, sans-serif";
-  const DAY = "{YYYY}-{MM}-{DD}", MINUTE = "{HH}:{mm}", SECOND = "{HH}:{mm}:{ss}";
-  // For ticks so many seconds apart: their text, then what is added at a new year, month, day, and so on.
-  const withDay = (every, text) => [every, text, `{MM}-{DD} ${text}`, null, `{MM}-{DD} ${text}`, null, null, null, 0];
-  const DATES = [[86400, DAY, null, null, null, null, null, null, 0],
-    withDay(60, MINUTE), withDay(1, SECOND), withDay(0.001, `${SECOND}.{fff}`)];
+  const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 84, RIGHT = 40, FONT = "12px system-ui, sans-serif";
+  // Seconds between ticks. Dates are ticked as plain numbers, since uPlot's follow the browser's clock changes.
+  const DATE_TICKS = [
+    [0.001, [1, 2, 5, 10, 20, 50, 100, 200, 500]], [1, [1, 2, 5, 10, 15, 30]], [60, [1, 2, 5, 10, 15, 30]],
+    [3600, [1, 2, 3, 6, 12]], [86400, [1, 2, 4, 7, 14, 28, 56, 91, 182, 365, 730, 1825, 3650, 36500]],
+  ].flatMap(([unit, counts]) => counts.map((count) => count * unit));
 
   const colour = (role) => getComputedStyle(document.documentElement).getPropertyValue(`--${role}`);
 
@@ -21,12 +21,18 @@ const Plots = (() => {
 
   function number(value, digits = 5) {
     const size = Math.abs(value);
-    if (size >= 1e9 || (size > 0 && size < 1e-4)) return value.toExponential(1).replace(".0e", "e");
+    if (size >= 1e10 || (size > 0 && size < 1e-4)) return Number(value.toPrecision(digits)).toExponential();
     return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
   }
 
-  /** A browser keeps local time only, so this is the moment whose local clock shows the log's. */
-  const zoned = (offset) => (seconds) => uPlot.tzDate(new Date((seconds + offset) * 1000), "Etc/UTC");
+  const date = (seconds) => new Date(Math.round(seconds * 1000)).toISOString().replace("T", " ");
+
+  /** In UTC. The day is named on the first tick and where it changes. */
+  function dateLabels(chart, ticks, axis, space, every) {
+    if (every >= 86400) return ticks.map((tick) => date(tick).slice(0, 10));
+    const end = every >= 60 ? 16 : every >= 1 ? 19 : 23, day = (tick) => Math.floor(tick / 86400);
+    return ticks.map((tick, i) => date(tick).slice(day(tick) === day(ticks[i - 1]) ? 11 : 5, end));
+  }
 
   /** A value between two gaps has no line, so it gets a dot. */
   function lonely(chart, series) {
@@ -38,7 +44,7 @@ const Plots = (() => {
   }
 
   /**
-   * `axis` is {kind: "date" | "seconds" | "step", offset, x, end}, and `alarms` a list of {start, end, cause}.
+   * `axis` is {kind: "date" | "seconds" | "step", x, end}, and `alarms` a list of {start, end, cause}.
    * `onCursor` gets an index into x, or null; `onZoom` whether all is in view.
    */
   class Group {
@@ -79,7 +85,7 @@ const Plots = (() => {
       this.strips.push(box);
       this.#place(box, STRIP_HEIGHT, () => new uPlot({
         ...this.#options(box, STRIP_HEIGHT, false),
-        scales: { x: { time: this.axis.kind === "date", range: () => this.whole }, y: { range: [0, 1] } },
+        scales: { x: { time: false, range: () => this.whole }, y: { range: [0, 1] } },
         padding: [0, RIGHT, 0, Y_AXIS + 1],
         axes: [this.#timeAxis(), { show: false }],
         series: [{}, {}],
@@ -130,9 +136,11 @@ const Plots = (() => {
         add(values, { stroke, width: line.role === "faint" ? 1.5 : 1, points, ...paths }, stroke);
         return values;
       });
-      const show = ({ cursor: { idx } }) => {
+      const show = ({ cursor: { idx }, scales: { y } }) => {
+        // A small swing around a large value needs more digits.
+        const digits = Math.min(4 + Math.round(Math.log10(1 + Math.abs(y.max) / (y.max - y.min))) || 4, 15);
         extremes.forEach(([low, high], i) => {
-          const text = (value) => (panel.range ? value.toFixed(2) : number(value));
+          const text = (value) => (panel.range ? value.toFixed(2) : number(value, digits));
           const ends = idx == null || low[idx] == null ? [] : [text(low[idx]), text(high[idx])];
           readouts[i].value = [...new Set(ends)].join(" to ");
         });
@@ -146,10 +154,10 @@ const Plots = (() => {
       };
       return new uPlot({
         ...this.#options(box, HEIGHT, true),
-        scales: { x: { time: this.axis.kind === "date", range: () => this.range }, y: { range: padded } },
+        scales: { x: { time: false, range: () => this.range }, y: { range: padded } },
         padding: [6, RIGHT, 0, 0],
         axes: [this.#timeAxis(), {
-          ...this.#axisStyle(), size: Y_AXIS, space: 24, values: (_, ticks) => ticks.map((tick) => number(tick, 7)),
+          ...this.#axisStyle(), size: Y_AXIS, space: 24, values: (_, ticks) => ticks.map((tick) => number(tick, 12)),
         }],
         series,
         bands,
@@ -170,7 +178,6 @@ const Plots = (() => {
         width: box.clientWidth,
         height,
         legend: { show: false },
-        tzDate: zoned(this.axis.offset),
         cursor: {
           y: false,
           points: { show: false },
@@ -188,8 +195,9 @@ const Plots = (() => {
 
     #timeAxis() {
       const label = { seconds: (tick) => `${number(tick, 12)} s`, step: (tick) => (tick % 1 ? "" : `k=${tick}`) };
-      const values = this.axis.kind === "date" ? DATES : (_, ticks) => ticks.map(label[this.axis.kind]);
-      return { ...this.#axisStyle(), size: 24, space: 110, values };
+      const style = { ...this.#axisStyle(), size: 24, space: 110 };
+      if (this.axis.kind === "date") return { ...style, incrs: DATE_TICKS, values: dateLabels };
+      return { ...style, values: (_, ticks) => ticks.map(label[this.axis.kind]) };
     }
 
     #select(chart) {
@@ -215,5 +223,5 @@ const Plots = (() => {
     }
   }
 
-  return { Group, element, number };
+  return { Group, date, element, number };
 })();

@@ -2,9 +2,9 @@
 "use strict";
 
 (async () => {
-  const { element, number } = Plots;
+  const { date, element, number } = Plots;
   const report = JSON.parse(document.getElementById("data").textContent);
-  const { first, last, k, step, width, kind, offset } = report.axis;
+  const { first, last, k, step, width, kind } = report.axis;
   const [cursor, find, whole] = ["cursor", "find", "whole"].map((id) => document.getElementById(id));
 
   const packed = Uint8Array.from(atob(report.values), (char) => char.charCodeAt(0));
@@ -13,14 +13,22 @@
 
   // The bucket behind each point. A gap in the log gets a point without one, which breaks the lines.
   const x = [], buckets = [], alarms = [];
-  first.forEach((start, i) => {
-    const gap = i > 0 && start - last[i - 1] > (width + 0.5) * step;
-    if (gap) x.push(last[i - 1] + step), buckets.push(null);
+  function place(i, start, stop, gap) {
+    if (gap) x.push((x.at(-1) + start) / 2), buckets.push(null);
+    const goesOn = report.cause[buckets.at(-1)] === report.cause[i];
     x.push(start), buckets.push(i);
     if (report.cause[i] < 0) return;
-    const cause = report.causes[report.cause[i]], end = last[i] + step;
-    if (!gap && report.cause[i - 1] === report.cause[i]) alarms.at(-1).end = end;
-    else alarms.push({ start, end, cause });
+    if (goesOn) alarms.at(-1).end = stop + step;
+    else alarms.push({ start, end: stop + step, cause: report.causes[report.cause[i]] });
+  }
+  const spans = first.map((start, i) => last[i] - start);
+  const usual = Float64Array.from(spans).sort()[(spans.length - 1) >> 1];
+  first.forEach((start, i) => {
+    const gap = i > 0 && start - last[i - 1] > usual + 1.5 * step;
+    if (spans[i] <= 4 * usual) return place(i, start, last[i], gap);
+    // This bucket has a gap inside it, so it is drawn on both sides.
+    place(i, start, start, gap);
+    place(i, last[i], last[i], true);
   });
 
   const extremes = ({ origin, low, high }) => () => {
@@ -36,8 +44,7 @@
     const steps = width > 1 ? `${width.toLocaleString("en")} samples from k=${k[i]}` : `k=${k[i]}`;
     if (kind === "step") return steps;
     if (kind === "seconds") return `${number(first[i], 13)} s · ${steps}`;
-    const date = new Date((first[i] + offset) * 1000).toISOString();
-    return `${date.slice(0, step < 1 ? 23 : 19).replace("T", " ")} · ${steps}`;
+    return `${date(first[i]).slice(0, step < 1 ? 23 : 19)} · ${steps}`;
   }
 
   function onCursor(point) {
@@ -49,7 +56,7 @@
   }
 
   const onZoom = (all) => { whole.disabled = all; };
-  const group = new Plots.Group({ kind, offset, x, end: last.at(-1) + step }, alarms, { onCursor, onZoom });
+  const group = new Plots.Group({ kind, x, end: last.at(-1) + step }, alarms, { onCursor, onZoom });
   document.querySelector("nav").hidden = false;
   group.strip(document.getElementById("overview"));
   onCursor(null);
