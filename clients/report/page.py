@@ -52,10 +52,12 @@ def verdict(recording: Recording) -> str:
         return f"No alarm in {counted(samples, 'sample')}."
     cause = recording.blamed.most_common(1)[0][0]
     still_on = any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values())
+    blame = "unexplained" if cause == "unexplained" else f"put down to {cause}"
     return (
-        f"{counted(episodes.count, 'alarm episode')} in {episodes.alarmed:,} of {counted(samples, 'sample')} "
-        f"({100 * episodes.alarmed / samples:.3g} %), {'most often ' if len(recording.blamed) > 1 else ''}"
-        f"with the cause {cause}{'; the alarm was still on at the end' if still_on else ''}."
+        f"{episodes.alarmed:,} of {counted(samples, 'sample')} in alarm "
+        f"({100 * episodes.alarmed / samples:.3g} %), in {counted(episodes.count, 'episode')}, "
+        f"{'most often ' if len(recording.blamed) > 1 else ''}{blame}"
+        f"{'; the alarm was still on at the end' if still_on else ''}."
     )
 
 
@@ -72,7 +74,9 @@ def _table(recording: Recording) -> str:
     if not episodes.count:
         return ""
     some = episodes.count > len(episodes.kept)
-    title = f"The {len(episodes.kept)} longest episodes" if some else "Episodes"
+    title = (
+        f"The {len(episodes.kept)} longest episodes" if some else f"Episodes <small>{episodes.count}</small>"
+    )
     head = "".join(f"<th>{name}</th>" for name in _COLUMNS)
     body = "\n".join(_row(recording, episode) for episode in episodes.kept)
     table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"

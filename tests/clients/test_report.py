@@ -102,6 +102,9 @@ def test_the_signal_that_alarms_name_comes_first(tmp_path):
     demo = EXAMPLES.parent / "clients" / "demo"
     run("simulate", demo / "scenarios/pump-station.yaml", "--steps", 400, "--out", tmp_path / "log.jsonl")
     run("replay", demo / "plants/pump-station.yaml", tmp_path / "log.jsonl", "--report", tmp_path / "r.html")
+    assert "100 of 400 samples in alarm (25 %), in 1 episode, put down to actuator:valve." in (
+        tmp_path / "r.html"
+    ).read_text(encoding="utf-8")
     named = data_of(tmp_path / "r.html")["sections"][1]["panels"]
     assert [(panel["title"], panel["note"], panel["unit"]) for panel in named] == [
         ("valve", "command", "%"),

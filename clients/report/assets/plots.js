@@ -44,7 +44,7 @@ const Plots = (() => {
   }
 
   /**
-   * `axis` is {kind: "date" | "seconds" | "step", x, end}, and `alarms` a list of {start, end, cause}.
+   * `axis` is {kind: "date" | "seconds" | "step", x, end, thinned}, and `alarms` a list of {start, end, cause}.
    * `onCursor` gets an index into x, or null; `onZoom` whether all is in view.
    */
   class Group {
@@ -103,6 +103,8 @@ const Plots = (() => {
     plot(panel) {
       const readouts = panel.lines.map(() => element("output"));
       const keys = panel.lines.map((line, i) => {
+        // Room for the widest value, or a caption of many keys would wrap as the cursor moves.
+        if (panel.range && this.axis.thinned) readouts[i].style.minWidth = "11ch";
         const swatch = element("i");
         swatch.style.color = `var(--${line.role})`;
         return element("span", "key", swatch, line.label, readouts[i]);

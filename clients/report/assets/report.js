@@ -56,7 +56,8 @@
   }
 
   const onZoom = (all) => { whole.disabled = all; };
-  const group = new Plots.Group({ kind, x, end: last.at(-1) + step }, alarms, { onCursor, onZoom });
+  const axis = { kind, x, end: last.at(-1) + step, thinned: width > 1 };
+  const group = new Plots.Group(axis, alarms, { onCursor, onZoom });
   document.querySelector("nav").hidden = false;
   group.strip(document.getElementById("overview"));
   onCursor(null);
