@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from typer.testing import CliRunner
+from websockets.sync.client import connect
 
 from loopwarden.clients.cli.app import app
 from loopwarden.clients.logs.errors import LogError
@@ -129,15 +130,45 @@ def test_the_page_may_load_nothing_and_names_stay_text(tmp_path):
     assert "<b>L/s" not in page
 
 
-@pytest.mark.skipif(shutil.which("chromium") is None, reason="needs chromium")
-def test_a_browser_draws_the_plots_under_the_pages_policy(tmp_path):
-    report = replay(tmp_path, spiked(50, at=20))
+@pytest.fixture
+def browser(tmp_path):
+    """A function that sends a DevTools command to a page of a headless Chromium, and the page's events."""
+    if shutil.which("chromium") is None:
+        pytest.skip("needs chromium")
     flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
     flags += ["disable-component-update", "disable-sync", f"user-data-dir={tmp_path / 'profile'}"]
-    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    flags += ["enable-logging=stderr", "virtual-time-budget=5000", "dump-dom"]
-    command = ["chromium", *(f"--{flag}" for flag in flags), report.as_uri()]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
-    assert ":CONSOLE" not in done.stderr
-    assert "<b>&lt;/script&gt;&lt;img src=x onerror=alert(1)&gt;</b>" in done.stdout
-    assert "<canvas" in done.stdout
+    flags += ["remote-debugging-port=0"] + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    command = ["chromium", *(f"--{flag}" for flag in flags), "about:blank"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        try:
+            address = next(
+                line.split()[-1] for line in process.stderr if line.startswith("DevTools listening")
+            )
+            with connect(address, proxy=None) as socket:
+                events, session = [], {}
+
+                def send(method: str, **params) -> dict:
+                    socket.send(json.dumps({"id": 1, "method": method, "params": params, **session}))
+                    while "id" not in (message := json.loads(socket.recv(timeout=120))):
+                        events.append(message)
+                    return message["result"]
+
+                page = send("Target.createTarget", url="about:blank", width=1200, height=1200, newWindow=True)
+                session |= send("Target.attachToTarget", flatten=True, **page)
+                yield send, events
+        finally:
+            process.terminate()
+
+
+def test_a_browser_draws_the_plots_under_the_pages_policy(tmp_path, browser):
+    send, events = browser
+    send("Log.enable")
+    send("Runtime.enable")
+    send("Page.navigate", url=replay(tmp_path, spiked(50, at=20)).as_uri())
+    titles = """new Promise((done) => setInterval(() => document.querySelector(".plot canvas") &&
+        done([...document.querySelectorAll(".plot b")].map((title) => title.textContent)), 20))"""
+    drawn = send("Runtime.evaluate", expression=titles, awaitPromise=True, returnByValue=True)
+    assert {MARKUP, "level", "pump"} < set(drawn["result"]["value"])
+    assert [
+        event for event in events if event["method"] in ("Log.entryAdded", "Runtime.exceptionThrown")
+    ] == []
