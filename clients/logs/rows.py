@@ -8,14 +8,11 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain, islice
 from operator import itemgetter
-from typing import NamedTuple
 
 from .decoding import Line
 from .errors import LogError, quoted
 from .names import export_sources, folded
 from .spool import Body, Cells
-
-__all__ = ["HEADER_WITHIN", "VALUE", "Row", "Rows", "find_header", "folded", "open_rows", "read_rows"]
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 100  # lines
@@ -53,32 +50,9 @@ class Rows:
         return first.startswith("#") and len(cells) < len(self.names)
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-class PlainRows(NamedTuple):
-    header: Row
-    body: Iterator[Row]
-
-
-def read_rows(lines: Iterator[Line], expected: Collection[str], source: str) -> PlainRows:
-    """A table that is read once, from top to bottom, such as a list of results."""
-    header, _, body = _split_table(lines, expected, None, source)
-    return PlainRows(header, map(Row._make, body))
-
-
 def open_rows(
     lines: Iterator[Line], expected: Collection[str], time_column: str | None, source: str, stack: ExitStack
 ) -> Rows:
-    header, delimiter, body = _split_table(lines, expected, time_column, source)
-    return Rows(source, header.line, header.cells, delimiter, Body(body, stack))
-
-
-def _split_table(
-    lines: Iterator[Line], expected: Collection[str], time_column: str | None, source: str
-) -> tuple[Row, str, Iterator[Cells]]:
     head = list(islice(lines, HEADER_WITHIN))
     found = {
         delimiter: find_header([_cells(text, delimiter) for _, text in head], expected, time_column)
@@ -89,7 +63,7 @@ def _split_table(
     number, text = head[position]
     names = [cell.strip() for cell in _cells(text, delimiter)]
     rows = _split(chain(head[position + 1 :], lines), number, delimiter, source)
-    return Row(number, names), delimiter, rows
+    return Rows(source, number, names, delimiter, Body(rows, stack))
 
 
 def find_header(

@@ -13,11 +13,9 @@ from zoneinfo import ZoneInfo
 from .cells import MISSING, parse_number
 from .dates import AmbiguousDate, date_fields, hour_of, parse_date
 from .errors import quoted
-from .names import folded, is_time_name, stated_unit
+from .names import folded, stated_unit
 from .options import LogOptions
 from .rows import Rows
-
-__all__ = ["Clock", "is_time_name", "moment_at", "parse_time", "seconds_of", "seconds_per_unit", "written"]
 
 HOUR, DAY = 3600.0, 86400.0
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
@@ -240,22 +238,3 @@ def written(time: Time) -> float | str:
 
 def moment_at(seconds: float) -> datetime:
     return datetime.fromtimestamp(seconds, UTC)
-
-
-def seconds_per_unit(name: str) -> float:
-    return stated_unit(name) or 1.0
-
-
-def parse_time(
-    text: str,
-    mark: str,
-    unit: float,
-    pattern: str | None,
-    day_first: bool | None = None,
-    zone: str | None = None,
-) -> float | str | None:
-    """One time by itself, as a sample carries it. In an hour that comes twice, it is the first."""
-    time = _Form(mark, unit, pattern, day_first).parse(text.strip())
-    if zone and isinstance(time, datetime) and time.tzinfo is None:
-        time = time.replace(tzinfo=ZoneInfo(zone))
-    return None if time is None else written(time)
