@@ -19,3 +19,7 @@ class SampleError(ValueError):
 
 class SnapshotError(ValueError):
     """A snapshot was refused. The estimator is as it was."""
+
+
+class FitError(ValueError):
+    """No model can be fitted to a log."""

@@ -11,6 +11,7 @@ import typer
 
 from .check import check
 from .demo import demo
+from .fit import fit
 from .replay import replay
 from .score import score
 from .serve import serve
@@ -24,7 +25,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, replay, score, simulate, check):
+for command in (demo, serve, fit, replay, score, simulate, check):
     app.command()(command)
 
 

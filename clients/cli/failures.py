@@ -1,6 +1,7 @@
 """Tells the failures that a user can mend from defects, which keep their traceback."""
 
 from ...estimators import PlantError, SampleError, ScenarioError
+from ...estimators.errors import FitError
 from ...service.errors import ServiceError
 from ..client import ClientError
 from ..logs.errors import LogError
@@ -9,7 +10,9 @@ from ..logs.errors import LogError
 def describe(error: BaseException) -> str | None:
     if isinstance(error, BaseExceptionGroup):
         return describe(error.exceptions[0])
-    if isinstance(error, PlantError | SampleError | ScenarioError | ServiceError | ClientError | LogError):
+    if isinstance(
+        error, FitError | PlantError | SampleError | ScenarioError | ServiceError | ClientError | LogError
+    ):
         return str(error)
     if isinstance(error, OSError):
         reason = error.strerror or str(error)

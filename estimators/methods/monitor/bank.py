@@ -33,6 +33,7 @@ _SLOWEST_WANDER = 0.2
 _FAINTEST_NOISE = 3.0
 _SHARES = {STEP: 0.5, WANDER: 0.2, NOISE: 0.15, STUCK: 0.15}  # Of a channel's attacks.
 _LARGEST_ONSET_CHANCE = 2e-3  # For each step. Below this, the chance is `false_alarm_rate`.
+_ONSET_BESIDE_WINDOW = 1e-6  # There the rate is the window's to spend.
 _HORIZON = 256  # Steps of a signature that set a channel's scale.
 _COLUMNS = 4
 
@@ -121,6 +122,8 @@ def build_bank(plant: Plant, settings: MonitorSettings, scale: Floats) -> Bank:
         direct=direct,
         yardstick=1e-12 * scale,
         inputs=q,
-        log_onset=math.log(min(settings.false_alarm_rate, _LARGEST_ONSET_CHANCE)),
+        log_onset=math.log(
+            min(settings.false_alarm_rate, _ONSET_BESIDE_WINDOW if settings.window else _LARGEST_ONSET_CHANCE)
+        ),
         handicap=settings.tolerance**2 / 2,
     )

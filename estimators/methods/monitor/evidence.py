@@ -169,3 +169,21 @@ def unexplained_likelihood(
     return float(
         constant - half * math.log1p(dot(line[:m], line) / _TAILS) - log_scales - _UNEXPLAINED_HANDICAP
     )
+
+
+@step
+def strained_likelihood(filters: Filters, log_likelihood: float, misfit: float, freedom: float) -> float:
+    """The likeliest channel's, with its noise widened by its recent misfits.
+
+    It wins for `unexplained` when that channel accounts for much of what is wrong, but never for all.
+    """
+    if not filters.alarm[0]:
+        filters.strain[0] = 0.0
+    if not (filters.alarm[0] and freedom > 0 and misfit < math.inf):
+        return -math.inf
+    ratio = 1.0 + max(filters.strain[0], 0.0)
+    filters.strain[0] += (
+        0.5 * _LEARNING_RATE * (min(misfit / freedom, _FASTEST_GROWTH) - 1.0 - filters.strain[0])
+    )
+    gain = 0.5 * (misfit * (1.0 - 1.0 / ratio) - freedom * math.log(ratio))
+    return log_likelihood + gain - _UNEXPLAINED_HANDICAP

@@ -18,14 +18,15 @@ from ...kernels.gaussian import (
     whiten_reading,
 )
 from ...results import Output
-from .bank import NOISE, SWITCHING, UNEXPLAINED, Bank
-from .evidence import correct_filter, unexplained_likelihood, whiten_sights
+from .bank import NOISE, QUIET, SWITCHING, UNEXPLAINED, Bank
+from .evidence import correct_filter, strained_likelihood, unexplained_likelihood, whiten_sights
 from .network import Network, Traffic, flag_evidence, watch_losses, weigh_flag
 from .screening import screen
 from .state import Filters, Scratch, Sensors
 from .switching import Switching, correct_switching, enter_switching, predict_switching
 from .transitions import mix_filters, predict_filters, settle
 from .verdict import weigh_attacks, write_alarm, write_estimates
+from .window import Window, rein_in, slide, window_log_odds
 
 
 @kernel
@@ -37,6 +38,7 @@ def run_monitor(
     filters: Filters,
     sensors: Sensors,
     switching: Switching,
+    window: Window,
     network: Network,
     traffic: Traffic,
     work: Workspace,
@@ -75,22 +77,38 @@ def run_monitor(
         set_reading(curve, dynamics, filters.means[leader], u, work)
         if is_curved(curve):
             _follow(dynamics.D, dynamics.offset, bank.sight, u, block.u[i + 1])
-        wild_misfit, wild_count = screen(dynamics, bank, filters, sensors, leader, block.y[i], work, scratch)
+        wild_misfit, wild_count = screen(
+            dynamics, bank, filters, sensors, leader, block.y[i], not window.alone, work, scratch
+        )
         _correct(dynamics, bank, filters, sensors, work, scratch)
         if has_modes and filters.log_p[-1] > -math.inf:
             filters.log_p[-1] += correct_switching(switching, filters, block.u[i + 1], scratch)
             filters.log_p[-1] += 0.5 * log_determinant(work)
         _drop_lost_filters(filters, scratch)
+        filters.window[0] = slide(window, filters.window[0], scratch.misfits[QUIET] / scratch.freedoms[QUIET])
+        log_odds = window_log_odds(window, filters.window[0])
+        if window.alone:
+            rein_in(filters.log_p, log_odds)
         total = normalise(filters.log_p, scratch.probabilities)
         leader = largest(filters.log_p)
         if not math.isfinite(total) or diverged(filters.means[leader], filters.P, limits):
             return i
         out.misfit[i] = scratch.misfits[leader] + wild_misfit
         out.freedom[i] = scratch.freedoms[leader] + wild_count
-        weigh_attacks(scratch, weigh_flag(network, traffic, block.ids[i + 1]))
+        weigh_attacks(scratch, weigh_flag(network, traffic, block.ids[i + 1]), log_odds, window.alone)
         write_estimates(bank, filters, scratch, out, i)
         blocked = watch_losses(network, traffic, block.arrived[i + 1], block.y[i])
-        write_alarm(bank, filters, scratch.beliefs, switching.bank.probabilities, traffic, blocked, out, i)
+        write_alarm(
+            bank,
+            filters,
+            window.alone,
+            scratch.beliefs,
+            switching.bank.probabilities,
+            traffic,
+            blocked,
+            out,
+            i,
+        )
         settle(filters, scratch.probabilities)
     return len(block.y)
 
@@ -131,9 +149,14 @@ def _correct(
     whiten_sights(bank, work, scratch)
     unexplained = unexplained_likelihood(dynamics, filters, sensors, work, scratch)
     whiten_reading(dynamics, scratch.y, work)
-    for f in range(len(bank.kind) - (bank.kind[-1] == SWITCHING)):
+    count = len(bank.kind) - (bank.kind[-1] == SWITCHING)
+    best, strained = UNEXPLAINED + 1 + largest(filters.log_p[UNEXPLAINED + 1 : count]), -math.inf
+    for f in range(count):
         log_likelihood = correct_filter(bank, filters, sensors, f, work, scratch)
-        filters.log_p[f] += unexplained if f == UNEXPLAINED else log_likelihood
+        if f == best:
+            strained = strained_likelihood(filters, log_likelihood, scratch.misfits[f], scratch.freedoms[f])
+        filters.log_p[f] += 0.0 if f == UNEXPLAINED else log_likelihood
+    filters.log_p[UNEXPLAINED] += max(unexplained, strained)
 
 
 @step

@@ -18,6 +18,7 @@ from .network import Network, Traffic
 from .settings import MonitorSettings
 from .state import Filters, Scratch, Sensors
 from .switching import Switching
+from .window import Window
 
 _LONGEST_WANDER = 1e4  # Steps of a gap over which an attack's uncertainty goes on growing.
 
@@ -45,6 +46,7 @@ class Monitor(Estimator):
         self._filters = Filters.allocate(len(self._bank.kind), n, q)
         self._sensors = Sensors.allocate(m)
         self._scratch = Scratch.allocate(len(self._bank.kind), n, q, m)
+        self._window = Window.of(settings.window)
         self._switching = Switching.of(plant)
         self._network, self._traffic = Network.of(plant), Traffic.allocate(q + m)
         self._work = Workspace.allocate(n, m)
@@ -74,6 +76,7 @@ class Monitor(Estimator):
             self._filters,
             self._sensors,
             self._switching,
+            self._window,
             self._network,
             self._traffic,
             self._work,

@@ -26,6 +26,7 @@ def screen(
     sensors: Sensors,
     leader: int,
     y: Floats,
+    withholding: bool,
     work: Workspace,
     scratch: Scratch,
 ) -> tuple[float, int]:
@@ -52,7 +53,7 @@ def screen(
             or variance > _ERRATIC * scratch.variances[j]
         )
         wild = surprise > _WILD**2 and not erratic
-        withhold = wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT
+        withhold = withholding and wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT
         sensors.withheld[j] = 1.0 if withhold else 0.0
         sensors.debt[j] = max(sensors.debt[j] + sensors.withheld[j] - _REPAYMENT, 0.0)
         if withhold:

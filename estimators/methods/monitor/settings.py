@@ -3,6 +3,16 @@
 from pydantic import Field
 
 from ...plant_file import Settings
+from ...schema import Positive, Section
+
+
+class WindowSettings(Section):
+    """An alarm on the running mean of the plain filter's misfit, as `fit` calibrates it."""
+
+    length: float = Field(ge=1, description="In samples.")
+    usual: float = Field(ge=0, description="The mean of eᵀS⁻¹e for each reading, without an attack.")
+    limit: Positive = Field(description="The running mean's excess over `usual` that raises the alarm.")
+    alone: bool = Field(default=False, description="Whether the hypotheses only name the cause.")
 
 
 class MonitorSettings(Settings):
@@ -12,3 +22,4 @@ class MonitorSettings(Settings):
         le=1e3,
         description="A lasting misfit of so many standard deviations is put down to the model.",
     )
+    window: WindowSettings | None = None

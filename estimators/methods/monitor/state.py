@@ -24,6 +24,8 @@ class Filters(NamedTuple):
     ages: Floats  # Steps since the attack began, averaged over the onsets that the filter has taken in.
     missed: Floats  # Steps of a gap just crossed.
     alarm: Flags
+    window: Floats  # The window's running mean.
+    strain: Floats  # The running excess of the likeliest channel's misfit for each reading.
     calm_for: Integers  # Samples in a row without an attack.
     cause: Integers  # The latest hypothesis that was likelier than `nominal`,
     cause_age: Floats  # and its age.
@@ -41,6 +43,8 @@ class Filters(NamedTuple):
             np.zeros(count),
             np.zeros(1),
             np.zeros(1, dtype=np.bool_),
+            np.zeros(1),
+            np.zeros(1),
             np.zeros(1, dtype=np.int64),
             np.zeros(1, dtype=np.int64),
             np.zeros(1),
@@ -93,6 +97,7 @@ class Scratch(NamedTuple):
     probabilities: Floats  # By the physics alone,
     beliefs: Floats  # and with the IDS flag.
     switching_variances: Floats
+    heads: Integers
 
     @staticmethod
     def allocate(count: int, n: int, q: int, m: int) -> "Scratch":
@@ -114,4 +119,5 @@ class Scratch(NamedTuple):
             np.zeros(count),
             np.zeros(count),
             np.zeros(n),
+            np.zeros(q + m, dtype=np.int64),
         )

@@ -1,11 +1,12 @@
 """From one sample to the next: the filters predict, and attacks begin, end and change their kind.
 
-Every filter is mixed with the likeliest one, the leader, alone. That keeps the cost linear in the filters.
+Every filter is mixed with one other: the likeliest of all, the leader, or the likeliest of its own channel,
+the head. That keeps the cost linear in the filters.
 """
 
 import math
 
-from ...arrays import Flags, Floats
+from ...arrays import Flags, Floats, Integers
 from ...kernels.algebra import add, assign, fill, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
@@ -30,7 +31,9 @@ _LOG_ENDING = math.log(1e-4)
 _LOG_CHANGE_OF_SIZE = math.log(7e-4)
 _LOG_CHANGE_OF_KIND = math.log(1e-6)
 FADING = 0.25  # Nats a step, on top of the handicap, for an attack that is known to be about zero.
-_ESTABLISHED = 0.1  # The share of the handicap that is left for a step which no error of the model explains.
+_ESTABLISHED = 0.1  # The share of the handicap that is left during an established step.
+# A smaller inflow adds weight only. Merged, its wide prior would blur a filter that is doing well.
+_LOG_SLIGHT = math.log(1e-3)
 _NEGLIGIBLE = 1e-5  # A variance, as a share of the plain filter's.
 
 
@@ -70,7 +73,11 @@ def mix_filters(
     paused: bool,
     scratch: Scratch,
 ) -> None:
-    """`paused` suspends the handicap."""
+    """Every attack pays a handicap in each step, unless `paused`.
+
+    An attack of size zero fits as well as none. Without the handicap an alarm would clear slowly, and a
+    slightly wrong model would raise one.
+    """
     leading = bank.channel[leader]
     rank, log_leader, leader_age = filters.ranks[leader], filters.log_p[leader], filters.ages[leader]
     can_leave = may_change(bank, leading, arrived, arriving)
@@ -80,35 +87,47 @@ def mix_filters(
         if leading != NO_CHANNEL:
             add(ended[row], -ended[row, -1], bank.entry[leading])
 
-    for turn in range(len(bank.kind)):
-        f = (leader + 1 + turn) % len(bank.kind)  # The leader goes last: the others read its columns.
+    handicap = (
+        0.0 if paused else bank.handicap * (_ESTABLISHED if _established(bank, filters, leader) else 1.0)
+    )
+    _find_heads(bank, filters, scratch.heads)
+
+    count = len(bank.kind) - (bank.kind[-1] == SWITCHING)
+    for turn in range(2 * count):  # The heads go last, because the others read them.
+        f = turn % count
         kind, channel = bank.kind[f], bank.channel[f]
-        if kind == SWITCHING:
+        head = f if channel == NO_CHANNEL else scratch.heads[channel]
+        if (head == f) != (turn >= count):
             continue
         free = may_change(bank, channel, arrived, arriving)
-        sibling = channel == leading and channel != NO_CHANNEL
         own = filters.log_p[f]
-        if kind != NONE and not paused:
-            own -= _handicap(bank, filters, f)
+        if kind != NONE:
+            own -= handicap + (FADING if not paused and _vanished(bank, filters, f) else 0.0)
         inflow = log_leader + _log_chance(bank, leader, f) if can_leave and free else -math.inf
+        resized = filters.log_p[head] + _LOG_CHANGE_OF_SIZE if free and head != f else -math.inf
+        goes_on = kind in (STEP, WANDER) and resized > inflow
+        inflow = resized if goes_on else inflow
         filters.log_p[f] = log_sum(own, inflow)
-        fresh = math.exp(inflow - filters.log_p[f]) if inflow > own - 30.0 else 0.0
-        delay = 1.0 if channel != NO_CHANNEL and not bank.direct[channel] else 0.0
-        same_attack = sibling or (filters.alarm[0] and UNEXPLAINED in (f, leader))
-        scratch.fresh_ages[f] = leader_age if same_attack else delay
-        filters.ages[f] += fresh * (scratch.fresh_ages[f] - filters.ages[f])
-        if leader == UNEXPLAINED and channel != NO_CHANNEL and own > -math.inf:
-            fresh = min(fresh, 1e-6)  # That leader's state follows bad data, so the filter keeps its own.
-        scratch.fresh[f] = fresh
+        fresh = math.exp(inflow - filters.log_p[f]) if inflow > own + _LOG_SLIGHT else 0.0
 
-        if sibling and kind in (STEP, WANDER):  # The attack goes on from its present level.
-            _merge(bank, filters, f, fresh, filters.means[leader], filters.columns[leader, :rank], scratch)
+        if goes_on:
+            scratch.fresh_ages[f] = filters.ages[head]
+        elif (channel == leading and channel != NO_CHANNEL) or (
+            filters.alarm[0] and UNEXPLAINED in (f, leader)
+        ):
+            scratch.fresh_ages[f] = leader_age
         else:
-            _merge(bank, filters, f, fresh, ended[rank], ended[:rank], scratch)
+            scratch.fresh_ages[f] = 1.0 if channel != NO_CHANNEL and not bank.direct[channel] else 0.0
+        filters.ages[f] += fresh * (scratch.fresh_ages[f] - filters.ages[f])
+        if leader == UNEXPLAINED and channel != NO_CHANNEL and own > -math.inf and not goes_on:
+            fresh = 0.0  # That leader's state follows bad data, so the filter keeps its own.
+        scratch.fresh[f] = fresh
+        mean = filters.means[head] if goes_on else ended[rank]
+        columns = filters.columns[head, : filters.ranks[head]] if goes_on else ended[:rank]
+        _merge(bank, filters, f, fresh, mean, columns, scratch)
 
-        variance = (1.0 - fresh) * filters.drives[f] * (
-            1.0 + filters.missed[0]
-        ) + fresh * bank.onset_variance[f]
+        drive = filters.drives[f] * (1.0 + filters.missed[0])
+        variance = (1.0 - fresh) * drive + fresh * (bank.onset_variance[f] + filters.drives[head] * goes_on)
         filters.drives[f] += fresh * (bank.least_drive[f] - filters.drives[f])
         scratch.driven[f] = channel != NO_CHANNEL and free and variance > 0.0
         if scratch.driven[f]:
@@ -118,31 +137,42 @@ def mix_filters(
 
 
 @step
-def _handicap(bank: Bank, filters: Filters, f: int) -> float:
-    """What an attack must gain on `nominal` in each step, in nats, to be believed.
+def _find_heads(bank: Bank, filters: Filters, heads: Integers) -> None:
+    """Each channel's likeliest filter. A channel's filters are neighbours."""
+    for f in range(1, len(bank.kind)):
+        channel = bank.channel[f]
+        if channel != NO_CHANNEL and (
+            channel != bank.channel[f - 1] or filters.log_p[f] > filters.log_p[heads[channel]]
+        ):
+            heads[channel] = f
 
-    An attack of size zero fits as well as none. Without this an alarm would clear slowly, and a slightly
-    wrong model would raise one.
-    """
-    if filters.alarm[0] and bank.kind[f] in (STEP, WANDER):
-        unit = bank.onset_variance[f] / ONSET_SIZE**2
-        size, variance = filters.means[f, -1] ** 2, own_variance(filters, f, -1)
-        if variance < 0.25 * unit and size < 4.0 * variance:
-            return bank.handicap + FADING
-        if bank.kind[f] == STEP and size > 9.0 * max(unit, variance):
-            return bank.handicap * _ESTABLISHED
-    return bank.handicap
+
+@step
+def _established(bank: Bank, filters: Filters, f: int) -> bool:
+    """Whether the alarm is for a step so large that no error of the model explains it."""
+    unit = max(bank.onset_variance[f] / ONSET_SIZE**2, own_variance(filters, f, -1))
+    return bool(filters.alarm[0] and bank.kind[f] == STEP and filters.means[f, -1] ** 2 > 9.0 * unit)
+
+
+@step
+def _vanished(bank: Bank, filters: Filters, f: int) -> bool:
+    """Whether, during an alarm, the attack is known to be about zero."""
+    if not (filters.alarm[0] and bank.kind[f] in (STEP, WANDER)):
+        return False
+    variance = own_variance(filters, f, -1)
+    known = variance < 0.25 * bank.onset_variance[f] / ONSET_SIZE**2
+    return bool(known and filters.means[f, -1] ** 2 < 4.0 * variance)
 
 
 @step
 def _log_chance(bank: Bank, leader: int, f: int) -> float:
-    """Of going from the leader's hypothesis to filter f's in one step."""
+    """Of going from the leader's hypothesis to filter f's in one step, with the leader's attack ended."""
     if f in (leader, QUIET):
         return -math.inf
     if f == RECOVERED:
         return -math.inf if leader == QUIET else _LOG_ENDING
     if bank.channel[f] == bank.channel[leader] and bank.channel[f] != NO_CHANNEL:
-        return _LOG_CHANGE_OF_SIZE if bank.kind[f] in (STEP, WANDER) else _LOG_CHANGE_OF_KIND
+        return _LOG_CHANGE_OF_KIND
     return float(bank.log_onset + bank.log_share[f])
 
 

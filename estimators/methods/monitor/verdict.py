@@ -1,10 +1,12 @@
 """From the filters' probabilities to one result."""
 
+import math
+
 from ...arrays import Floats
 from ...kernels.algebra import add, fill, largest
 from ...kernels.compile import step
 from ...results import NO_CAUSE, Output
-from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, Bank
+from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
 from .network import Traffic
 from .state import Filters, Scratch, own_variance
 
@@ -17,12 +19,18 @@ _NEGLIGIBLE = 1e-15
 
 
 @step
-def weigh_attacks(scratch: Scratch, factor: float) -> None:
-    """Multiply the odds on every attack by the IDS flag's factor."""
-    calm = scratch.probabilities[QUIET] + scratch.probabilities[RECOVERED]
-    total = calm + factor * max(1.0 - calm, 0.0)
-    for f in range(len(scratch.beliefs)):
-        scratch.beliefs[f] = scratch.probabilities[f] * (1.0 if f in (QUIET, RECOVERED) else factor) / total
+def weigh_attacks(scratch: Scratch, factor: float, window_log_odds: float, window_alone: bool) -> None:
+    """Multiply the odds on every attack by the IDS flag's factor, and raise them to the window's."""
+    p, beliefs = scratch.probabilities, scratch.beliefs
+    calm, attacks = p[QUIET] + p[RECOVERED], 0.0
+    for f in range(UNEXPLAINED, len(p)):
+        attacks += p[f]
+    left = 1.0 / (1.0 + math.exp(window_log_odds))
+    if not window_alone:
+        left = min(left, calm / (calm + factor * attacks))
+    for f in range(len(p)):
+        share, total = (left, calm) if f < UNEXPLAINED else (1.0 - left, attacks)
+        beliefs[f] = share * p[f] / total if total > 0.0 else share * (f in (QUIET, UNEXPLAINED))
 
 
 @step
@@ -73,6 +81,7 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
 def write_alarm(
     bank: Bank,
     filters: Filters,
+    window_alone: bool,
     beliefs: Floats,
     modes: Floats,
     traffic: Traffic,
@@ -89,7 +98,9 @@ def write_alarm(
         hypotheses[h] = min(hypotheses[h], 1.0)
 
     filters.calm_for[0] = filters.calm_for[0] + 1 if calm > FALL else 0
-    filters.alarm[0] = filters.calm_for[0] < _OFF_DELAY if filters.alarm[0] else calm < RISE
+    filters.alarm[0] = (
+        filters.calm_for[0] < _OFF_DELAY if filters.alarm[0] and not window_alone else calm < RISE
+    )
     filters.cause_age[0] += 1.0
     if hypotheses[0] < 0.5 or (filters.alarm[0] and filters.cause[0] == 0):
         cause = filters.cause[0] = 1 + largest(hypotheses[1:])

@@ -1,0 +1,135 @@
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .options import positive
+
+if TYPE_CHECKING:
+    from ...estimators.identification import Fit, Record
+    from ..logs.signals import SignalTable
+
+
+def _rate(value: float | None) -> float | None:
+    if value is not None and not 0 < value < 1:
+        raise typer.BadParameter(f"expected a share between 0 and 1, got {value:g}")
+    return value
+
+
+def fit(
+    log: Annotated[Path, typer.Argument(metavar="LOG", help="A log of normal operation, without attacks.")],
+    outputs: Annotated[
+        str, typer.Option(metavar="NAMES", help="The readings: 'L_*,F_*', or '*' for all others.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="PLANT", help="The plant file to write.")],
+    inputs: Annotated[str, typer.Option(metavar="NAMES", help="The commands, in the same form.")] = "",
+    period: Annotated[
+        float | None,
+        typer.Option(metavar="S", callback=positive, help="Seconds.  [default: as the log shows]"),
+    ] = None,
+    resolution: Annotated[
+        float | None,
+        typer.Option(metavar="R", callback=positive, help="The step to which later data is rounded."),
+    ] = None,
+    false_alarm_rate: Annotated[
+        float | None,
+        typer.Option(metavar="P", callback=_rate, help="[default: what the log's length supports]"),
+    ] = None,
+    decimal: options.Decimal = None,
+    time_format: options.TimeFormat = None,
+    time_column: options.TimeColumn = None,
+    timezone: options.Timezone = None,
+    day_first: options.DayFirst = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    good_quality: options.GoodQuality = None,
+) -> None:
+    """Identify a plant from a log, and write its plant file."""
+    import json
+
+    from ...estimators.identification import fit_plant
+    from ..logs.options import LogOptions
+    from ..logs.signals import read_signals
+    from ..logs.writing import open_file
+    from ..plant_writing import plant_yaml
+    from .terminal import preparing, tell
+
+    commands: list[str] = []
+
+    def choose(names: list[str]) -> list[str]:
+        commands[:] = _matching("--inputs", inputs, names) if inputs else []
+        readings = [name for name in _matching("--outputs", outputs, names) if name not in commands]
+        if not readings:
+            raise typer.BadParameter("every signal that it matches is an input", param_hint="--outputs")
+        return commands + readings
+
+    reading = LogOptions(
+        decimal, time_format, time_column, timezone, day_first, encoding, sheet, good_quality
+    )
+    with open_file(out, inputs=[log]) as stream:
+        table = read_signals(log, choose, reading, period)
+        with preparing("fitted"):
+            result = fit_plant(_record(table, len(commands)), period, resolution, false_alarm_rate)
+        document = {
+            "period": 0,
+            **({"time_column": table.time_column} if table.time_column else {}),
+            **result.document,
+        }
+        heading = f"Fitted to {result.rows:,} rows of {log.name}: an autoregression of order {result.order}."
+        stream.write(
+            (
+                json.dumps(document) if out.suffix.lower() == ".json" else plant_yaml(document, heading)
+            ).encode()
+        )
+    _report(result, out)
+    for note in table.notes:
+        tell(f"Note: {note}")
+    for warning in result.warnings:
+        tell(f"Warning: {warning}")
+
+
+def _matching(flag: str, patterns: str, names: list[str]) -> list[str]:
+    """A name stands for itself, whatever it holds. Otherwise * and ? are wild, and case matters last."""
+    chosen: list[str] = []
+    for pattern in [patterns] if patterns in names else filter(None, map(str.strip, patterns.split(","))):
+        wild = pattern.replace("[", "[[]")
+        found = [name for name in names if name == pattern] or [
+            name for name in names if fnmatchcase(name, wild)
+        ]
+        found = found or [name for name in names if fnmatchcase(name.lower(), wild.lower())]
+        if not found:
+            known = ", ".join(map(repr, names[:60])) + (", ..." if len(names) > 60 else "")
+            raise typer.BadParameter(f"{pattern!r} matches no signal; the log has {known}", param_hint=flag)
+        chosen += [name for name in found if name not in chosen]
+    return chosen
+
+
+def _record(table: "SignalTable", inputs: int) -> "Record":
+    from ...estimators.identification import Record
+
+    u, arrivals = table.values[:, :inputs].copy(), table.rho or {}
+    for column, name in zip(u.T, table.names, strict=False):
+        if (arrived := arrivals.get(name, arrivals.get(""))) is not None:
+            column[~arrived] = float("nan")
+    names = table.names
+    return Record(
+        names[:inputs], names[inputs:], u, table.values[:, inputs:], table.seconds, table.k, table.units
+    )
+
+
+def _report(result: "Fit", out: Path) -> None:
+    names = [signal.name if signal.name.isprintable() else repr(signal.name) for signal in result.signals]
+    width, rate = max(6, *map(len, names)), result.document["estimator"]["false_alarm_rate"]
+    print(f"Order {result.order}, period {result.document['period']:g} s.", end=" ")
+    print(f"One-step errors (RMS) on {result.rows:,} held-back rows:\n")
+    print(f"{'Signal':<{width}}  {'Model':>10}  {'Last reading':>12}  {'Explained':>9}")
+    for name, signal in zip(names, result.signals, strict=True):
+        share = "constant" if signal.explained is None else f"{signal.explained:.2%}"
+        print(f"{name:<{width}}  {signal.error:>10.3g}  {signal.error_of_last:>12.3g}  {share:>9}")
+    print(f"\nThe alarm is set for a false-alarm rate of {rate:g}.", end=" ")
+    print(f"It was on in {result.alarm_share:.2%} of those rows.")
+    doubt = ", so that rate is only an estimate" if result.supported_rate > rate else ""
+    print(f"The log's length supports rates down to {min(result.supported_rate, 1):g}{doubt}.")
+    print(f"Wrote {out}. Next: loopwarden replay {out} LOG")
