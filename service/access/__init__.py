@@ -1,0 +1,1 @@
+"""Who may do what: tokens, their roles, and the checks that a request's origin must pass."""
