@@ -82,6 +82,20 @@ class PlantNotFound(NotFound):
         super().__init__(f"there is no plant {plant_id!r}; create it with PUT /v1/plants/{plant_id}")
 
 
+class Unauthorized(ServiceError):
+    code = "unauthorized"
+    status = 401
+
+
+class Forbidden(ServiceError):
+    code = "forbidden"
+    status = 403
+
+
+class ForeignOrigin(Forbidden):
+    code = "foreign_origin"
+
+
 class MethodNotAllowed(ServiceError):
     code = "method_not_allowed"
     status = 405

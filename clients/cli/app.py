@@ -16,6 +16,7 @@ from .replay import replay
 from .score import score
 from .serve import serve
 from .simulate import simulate
+from .token import token
 
 # Rich's help pages take longer to import than all the rest of `--help`.
 app = typer.Typer(
@@ -27,6 +28,7 @@ app = typer.Typer(
 )
 for command in (demo, serve, fit, replay, score, simulate, check):
     app.command()(command)
+app.add_typer(token)
 
 
 def _show_version(wanted: bool) -> None:

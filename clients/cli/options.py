@@ -1,10 +1,16 @@
 """Options and checks that several commands share."""
 
 import math
+from pathlib import Path
 from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import typer
+
+DEFAULT_DATA = Path("loopwarden-data")
+DataFolder = Annotated[
+    Path, typer.Option(metavar="DIR", envvar="LOOPWARDEN_DATA_DIR", help="The server's data folder.")
+]
 
 
 def positive(value: float | None) -> float | None:
