@@ -70,7 +70,7 @@ def fit(
     )
     with open_file(out, inputs=[log]) as stream:
         table = read_signals(log, choose, reading, period)
-        with preparing("fitted"):
+        with preparing("monitor"):
             result = fit_plant(_record(table, len(commands)), period, resolution, false_alarm_rate)
         document = {
             "period": 0,

@@ -91,7 +91,7 @@ def _ridge_path(y: Floats, u: Floats, rows: Flags, order: int, direct: bool) -> 
     )
     own[np.isinf(scale[:m])] = 0
     target = filled - own * held[k - 1]
-    complete = ~np.isnan(y[k]).any(axis=1)
+    complete = np.asarray(~np.isnan(y[k]).any(axis=1))
     trusted = complete if complete.mean() > 0.6 else np.ones(len(k), dtype=np.bool_)
 
     errors = np.zeros((len(_PENALTIES), *target.shape))

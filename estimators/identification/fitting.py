@@ -60,7 +60,7 @@ def fit_plant(
     y, follows = record.y[-MOST_ROWS:], record.follows(period)[-MOST_ROWS:]
     u = hold_missing(record.u)[-MOST_ROWS:]
     for name, column in zip(record.outputs, y.T, strict=True):
-        if (count := np.count_nonzero(~np.isnan(column))) < FEWEST_ROWS:
+        if (count := int(np.count_nonzero(~np.isnan(column)))) < FEWEST_ROWS:
             raise FitError(f"{name!r} has {count} readings, and a fit needs at least {FEWEST_ROWS}")
     if (count := int(usable(y, follows, 1).sum())) < FEWEST_ROWS:
         raise FitError(

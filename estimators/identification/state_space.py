@@ -45,4 +45,4 @@ def model_section(model: Autoregression, S: Floats, y: Floats, u: Floats) -> dic
 
 
 def _rounded(values: Floats, digits: int) -> Floats:
-    return np.array([float(f"{value:.{digits}g}") for value in values.flat]).reshape(values.shape) + 0.0
+    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.flat]).reshape(values.shape)

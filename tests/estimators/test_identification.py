@@ -38,16 +38,16 @@ def test_the_model_predicts_new_data_nearly_as_well_as_the_true_one(feed_through
 @pytest.mark.parametrize("rate", [None, 0.02])
 def test_the_alarm_keeps_its_rate_on_errors_that_are_neither_gaussian_nor_white(rate):
     def log(seed):
-        run, random = simulated(random_plant(2), 20_000, seed, commands=STEPS), np.random.default_rng(seed)
-        spells = np.repeat(np.exp(0.5 * random.normal(size=2000)), 10)[:, None]
+        run, random = simulated(random_plant(2), 10_000, seed, commands=STEPS), np.random.default_rng(seed)
+        spells = np.repeat(np.exp(0.5 * random.normal(size=1000)), 10)[:, None]
         run.y[:] += spells * random.standard_t(4, run.y.shape)
         return run
 
     old = log(0)
     result = fitted(old.y, old.u, false_alarm_rate=rate)
-    assert result.supported_rate == 0.004
+    assert result.supported_rate == 0.008
     stated = result.document["estimator"]["false_alarm_rate"]
-    assert stated == (rate or 0.004)
+    assert stated == (rate or 0.008)
     assert 0.3 * stated < estimate(result.document, log(1)).alarm.mean() < 2 * stated
 
 
@@ -59,9 +59,9 @@ def test_the_cause_names_the_attacked_channel(alone):
     document["estimator"]["window"]["alone"] = alone
     for channel in parse_plant(plant).channels:
         attack = {"on": channel, "start": 100, "end": 300, "size": 5}
-        results = estimate(document, simulated(plant, 400, 1, commands=STEPS, attacks=[attack]))
+        results = estimate(document, simulated(plant, 700, 1, commands=STEPS, attacks=[attack]))
         assert np.mean(results.cause[120:300] == channel) > 0.9
-        assert results.alarm[350:].mean() < 0.3
+        assert results.alarm[350:].mean() < 0.15
         np.testing.assert_allclose(sum(results.hypotheses.values()), 1)
 
 

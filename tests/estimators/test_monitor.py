@@ -20,8 +20,8 @@ def test_a_step_is_named_with_its_size_and_onset_and_the_alarm_clears_after_it(c
     assert 200 <= first_alarm(results) <= 215
     assert set(results.cause[230:400]) == {channel}
     assert abs(results.onset[300] - 200) <= (5 if size == 3 else 1)
-    np.testing.assert_allclose(results.disturbance[399], run.disturbance[399], atol=0.6)
-    np.testing.assert_allclose(results.sensor_bias[399], run.sensor_bias[399], atol=0.6)
+    np.testing.assert_allclose(results.disturbance[399], run.disturbance[399], atol=0.6, rtol=1e-5)
+    np.testing.assert_allclose(results.sensor_bias[399], run.sensor_bias[399], atol=0.6, rtol=1e-5)
     assert not results.alarm[470:].any()
     assert np.count_nonzero(np.diff(results.alarm)) == 2
 

@@ -137,7 +137,7 @@ def test_two_channels_at_once_are_unexplained_and_the_one_that_remains_is_named(
 def test_two_commands_that_act_alike_share_the_blame():
     document = KELLER | {"model": KELLER["model"] | {"B": [[0, 0], [1, 2], [0, 0], [0, 0]]}}
     results = estimate(
-        document, simulated(document, 400, attacks=[{"on": "actuator:u1", "size": 3, "start": 100}])
+        document, simulated(document, 3000, attacks=[{"on": "actuator:u1", "size": 3, "start": 100}])
     )
     assert [results.hypotheses[f"actuator:{name}"][-1] for name in ("u1", "u2")] == pytest.approx(
         [0.5, 0.5], abs=0.1

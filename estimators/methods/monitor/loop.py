@@ -95,13 +95,13 @@ def run_monitor(
             return i
         out.misfit[i] = scratch.misfits[leader] + wild_misfit
         out.freedom[i] = scratch.freedoms[leader] + wild_count
-        weigh_attacks(scratch, weigh_flag(network, traffic, block.ids[i + 1]), log_odds, window.alone)
+        calm = weigh_attacks(scratch, weigh_flag(network, traffic, block.ids[i + 1]), log_odds, window.alone)
         write_estimates(bank, filters, scratch, out, i)
         blocked = watch_losses(network, traffic, block.arrived[i + 1], block.y[i])
         write_alarm(
             bank,
             filters,
-            window.alone,
+            calm,
             scratch.beliefs,
             switching.bank.probabilities,
             traffic,

@@ -26,7 +26,7 @@ class Filters(NamedTuple):
     alarm: Flags
     window: Floats  # The window's running mean.
     strain: Floats  # The running excess of the likeliest channel's misfit for each reading.
-    calm_for: Integers  # Samples in a row without an attack.
+    hold: Integers  # Calm samples still needed to clear the alarm.
     cause: Integers  # The latest hypothesis that was likelier than `nominal`,
     cause_age: Floats  # and its age.
     lagged: Floats  # The mean and variance of the previous ν, for commands with feed-through.

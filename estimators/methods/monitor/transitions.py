@@ -33,7 +33,7 @@ _LOG_CHANGE_OF_KIND = math.log(1e-6)
 FADING = 0.25  # Nats a step, on top of the handicap, for an attack that is known to be about zero.
 _ESTABLISHED = 0.1  # The share of the handicap that is left during an established step.
 # A smaller inflow adds weight only. Merged, its wide prior would blur a filter that is doing well.
-_LOG_SLIGHT = math.log(1e-3)
+_LOG_SLIGHT = math.log(0.05)
 _NEGLIGIBLE = 1e-5  # A variance, as a share of the plain filter's.
 
 

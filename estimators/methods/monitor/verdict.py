@@ -3,7 +3,7 @@
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import add, fill, largest
+from ...kernels.algebra import add, assign, fill, largest
 from ...kernels.compile import step
 from ...results import NO_CAUSE, Output
 from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
@@ -15,22 +15,26 @@ RISE = 0.01
 FALL = 0.9
 _OFF_DELAY = 10  # Samples above FALL before the alarm clears: a sine is no attack while it passes zero.
 _LINGERING = 0.02  # The chance, while an alarm's cause has paused, that it is not over.
+_INCUMBENT = 1.25  # The odds in favour of the present cause, so that two alike do not keep changing places.
 _NEGLIGIBLE = 1e-15
 
 
 @step
-def weigh_attacks(scratch: Scratch, factor: float, window_log_odds: float, window_alone: bool) -> None:
-    """Multiply the odds on every attack by the IDS flag's factor, and raise them to the window's."""
+def weigh_attacks(scratch: Scratch, factor: float, window_log_odds: float, window_alone: bool) -> float:
+    """Multiply the odds on every attack by the IDS flag's factor, and raise them to the window's.
+
+    Returns the probability of no attack without the window.
+    """
     p, beliefs = scratch.probabilities, scratch.beliefs
     calm, attacks = p[QUIET] + p[RECOVERED], 0.0
     for f in range(UNEXPLAINED, len(p)):
         attacks += p[f]
-    left = 1.0 / (1.0 + math.exp(window_log_odds))
-    if not window_alone:
-        left = min(left, calm / (calm + factor * attacks))
+    own_calm = 1.0 if window_alone else float(calm / (calm + factor * attacks))
+    left = min(own_calm, 1.0 / (1.0 + math.exp(window_log_odds)))
     for f in range(len(p)):
         share, total = (left, calm) if f < UNEXPLAINED else (1.0 - left, attacks)
         beliefs[f] = share * p[f] / total if total > 0.0 else share * (f in (QUIET, UNEXPLAINED))
+    return own_calm
 
 
 @step
@@ -81,7 +85,7 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
 def write_alarm(
     bank: Bank,
     filters: Filters,
-    window_alone: bool,
+    own_calm: float,
     beliefs: Floats,
     modes: Floats,
     traffic: Traffic,
@@ -94,13 +98,19 @@ def write_alarm(
     calm = hypotheses[0] = beliefs[QUIET] + beliefs[RECOVERED]
     for j in range(len(modes) if beliefs[-1] > 0.0 else 0):  # Between two switches the plant is nominal.
         hypotheses[first_mode + j - 1 if j else 0] += beliefs[-1] * modes[j]
+    if filters.alarm[0] and filters.cause[0] > 0 and hypotheses[0] < 0.5:
+        attacks = 1.0 - hypotheses[0]
+        scale = attacks / (attacks + (_INCUMBENT - 1.0) * hypotheses[filters.cause[0]])
+        assign(hypotheses[1:], scale, hypotheses[1:])
+        hypotheses[filters.cause[0]] *= _INCUMBENT
     for h in range(len(hypotheses)):
         hypotheses[h] = min(hypotheses[h], 1.0)
 
-    filters.calm_for[0] = filters.calm_for[0] + 1 if calm > FALL else 0
-    filters.alarm[0] = (
-        filters.calm_for[0] < _OFF_DELAY if filters.alarm[0] and not window_alone else calm < RISE
-    )
+    if own_calm < RISE or (filters.hold[0] > 0 and own_calm <= FALL):
+        filters.hold[0] = _OFF_DELAY
+    else:
+        filters.hold[0] = max(filters.hold[0] - 1, 0)
+    filters.alarm[0] = filters.hold[0] > 0 or calm < RISE
     filters.cause_age[0] += 1.0
     if hypotheses[0] < 0.5 or (filters.alarm[0] and filters.cause[0] == 0):
         cause = filters.cause[0] = 1 + largest(hypotheses[1:])
