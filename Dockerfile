@@ -4,7 +4,8 @@ ENV PIP_NO_CACHE_DIR=1 \
     PIP_DISABLE_PIP_VERSION_CHECK=1 \
     PIP_ROOT_USER_ACTION=ignore \
     PYTHONUNBUFFERED=1 \
-    LOOPWARDEN_CACHE=/cache
+    LOOPWARDEN_CACHE=/cache \
+    LOOPWARDEN_DATA_DIR=/data
 
 # The dependencies have a layer of their own, which a change to the source leaves alone.
 COPY requirements/run.txt /tmp/requirements.txt
@@ -30,4 +31,5 @@ HEALTHCHECK --interval=15s --timeout=5s --start-period=180s \
     CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000, timeout=4); c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)"]
 
 ENTRYPOINT ["loopwarden"]
-CMD ["serve", "--host", "0.0.0.0", "--port", "8000", "--data", "/data"]
+# A container listens beyond loopback, which needs a token; the first start makes one.
+CMD ["serve", "--host", "0.0.0.0", "--port", "8000", "--first-token", "/data/admin.token"]

@@ -1,9 +1,10 @@
+# The first start makes an admin's token:  docker compose exec loopwarden cat admin.token
 services:
   loopwarden:
     build: .
     restart: unless-stopped
     ports:
-      # Whoever reaches this port can read and change every plant, so it is open to this machine only.
+      # Plain HTTP, so it is open to this machine only. docs/access.md says how to go further.
       - "127.0.0.1:${LOOPWARDEN_PORT:-8000}:8000"
     volumes:
       - data:/data

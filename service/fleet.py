@@ -40,9 +40,14 @@ class Fleet:
 
     async def put(self, plant_id: str, text: bytes, replace: bool) -> tuple[Revision, bool]:
         """Create or replace a plant from YAML or JSON. Also tells whether the plant is new."""
-        session = self._hold(plant_id)
+        check_plant_id(plant_id)
         await self.ready.wait()
-        outcome = await session.put(await asyncio.to_thread(_read_plant, text), replace)
+        return await self.install(plant_id, await asyncio.to_thread(_read_plant, text), replace)
+
+    async def install(self, plant_id: str, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
+        """The same for a plant file that has been read. It does not wait until the server is ready."""
+        session = self._hold(plant_id)
+        outcome = await session.put(pipeline, replace)
         self._known[plant_id] = session
         return outcome
 
@@ -70,6 +75,10 @@ class Fleet:
             raise PlantNotFound(plant_id)
         self._known[plant_id] = session
         return session
+
+    def sessions(self) -> list[tuple[str, Session]]:
+        """The plants that have been used since the start, by id."""
+        return list(self._known.items())
 
     async def drain(self) -> None:
         """Wait for every sample that was submitted."""

@@ -1,6 +1,6 @@
 """Reads plants and their logs as JSON. It never waits for a session, and stored JSON is sent as it is."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -27,8 +27,9 @@ class History:
     def __init__(self, store: Store) -> None:
         self._store = store
 
-    async def plants(self) -> bytes:
-        return orjson.dumps({"plants": [summary(revision) for revision in await self._store.plants()]})
+    async def plants(self, may_see: Callable[[str], bool]) -> bytes:
+        revisions = await self._store.plants()
+        return orjson.dumps({"plants": [summary(each) for each in revisions if may_see(each.plant)]})
 
     async def plant(self, plant_id: str) -> bytes:
         revision = await self._revision(plant_id, None)

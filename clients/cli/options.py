@@ -12,6 +12,16 @@ DataFolder = Annotated[
     Path, typer.Option(metavar="DIR", envvar="LOOPWARDEN_DATA_DIR", help="The server's data folder.")
 ]
 
+Token = Annotated[
+    str | None,
+    typer.Option(
+        "--token", metavar="TOKEN", help="For --url. Safer in LOOPWARDEN_TOKEN, which `ps` does not show."
+    ),
+]
+CaFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Trust this PEM certificate for an https --url.")
+]
+
 
 def positive(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:

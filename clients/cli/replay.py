@@ -22,6 +22,8 @@ def replay(
     url: Annotated[
         str | None, typer.Option(metavar="SERVER", help="Send the samples to this server.")
     ] = None,
+    token: options.Token = None,
+    ca_file: options.CaFile = None,
     plant_id: Annotated[
         str | None,
         typer.Option("--id", metavar="ID", help="The plant's id on the server.  [default: a new one]"),
@@ -90,7 +92,7 @@ def replay(
             from ..client import Client
             from ..replay.remote import claim, free_id, replay_remotely
 
-            client = stack.enter_context(Client(url))
+            client = stack.enter_context(Client(url, token=token, ca_file=ca_file))
             plant_id = plant_id or free_id(client, plant_file.stem)
             claim(client, plant_id, plant, append=append, reset=reset)
             tell(f"Sending to plant {plant_id!r}")

@@ -1,21 +1,69 @@
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from .options import DEFAULT_DATA, DataFolder
+
+
+class LogLevel(StrEnum):
+    DEBUG = "debug"
+    INFO = "info"
+    WARNING = "warning"
+    ERROR = "error"
+
+
+class LogFormat(StrEnum):
+    TEXT = "text"
+    JSON = "json"
+
 
 def serve(
-    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    host: Annotated[
+        str, typer.Option(help="Where to listen. Beyond loopback, a token must exist.")
+    ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")] = 8000,
-    data: Annotated[
-        Path, typer.Option(metavar="DIR", help="The folder that keeps plants, samples and results.")
-    ] = Path("loopwarden-data"),
+    data: DataFolder = DEFAULT_DATA,
+    plants: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Load this folder's plant files, named by their ids.")
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS, with this PEM certificate chain.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Its private key.  [default: in --tls-cert]")
+    ] = None,
+    first_token: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="If there has never been a token, write an admin's to this file."),
+    ] = None,
+    log_level: Annotated[LogLevel, typer.Option(help="debug adds every request.")] = LogLevel.INFO,
+    log_format: Annotated[LogFormat, typer.Option(help="Of the log, on standard error.")] = LogFormat.TEXT,
 ) -> None:
     """Run the service."""
+    if tls_key is not None and tls_cert is None:
+        raise typer.BadParameter("it needs --tls-cert", param_hint="--tls-key")
+
+    import logging
+
     from ...service import server
+    from ...service.logs import logging_to_stderr
     from .terminal import tell_preparing
 
-    def announce(url: str) -> None:
-        print(f"Loopwarden is ready at {url} (API: {url}/docs, data: {data})")
+    logger, as_json = logging.getLogger("loopwarden"), log_format is LogFormat.JSON
 
-    server.serve(host, port, data, on_ready=announce, progress=tell_preparing)
+    def announce(url: str) -> None:
+        if as_json:
+            logger.info(f"Loopwarden is ready at {url}", extra={"url": url, "data": data})
+        else:
+            print(f"Loopwarden is ready at {url} (API: {url}/docs, data: {data})")
+
+    def log_preparing(kind: str) -> None:
+        logger.info("Preparing an estimator", extra={"kind": kind})
+
+    options = server.Options(plants=plants, tls_cert=tls_cert, tls_key=tls_key, first_token=first_token)
+    with logging_to_stderr(log_level, as_json):
+        server.serve(
+            host, port, data, announce, log_preparing if as_json else tell_preparing, options=options
+        )

@@ -7,7 +7,7 @@ from contextlib import aclosing
 from pathlib import Path
 from typing import Any, Self, cast, overload
 
-from .connection import Connection, Json, plant_path
+from .connection import CaFile, Connection, Json, plant_path
 from .encoding import encode_plant, encode_sample
 from .errors import ClientError
 from .reading import Watch, pages
@@ -23,12 +23,23 @@ PlantFile = Mapping[str, Any] | str | os.PathLike[str]
 class AsyncClient:
     """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
 
+    `token` is LOOPWARDEN_TOKEN by default, and `ca_file`, which vouches for an https server's certificate,
+    is LOOPWARDEN_CA_FILE or else the system's authorities.
+
     `timeout` bounds each wait of an HTTP request, and `retry_for` is how long `stream` and `watch` keep
     reconnecting after a break; both are seconds.
     """
 
-    def __init__(self, url: str = DEFAULT_URL, *, timeout: float = 60, retry_for: float = 60) -> None:
-        self._connection = Connection(url, timeout)
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        ca_file: CaFile = None,
+        timeout: float = 60,
+        retry_for: float = 60,
+    ) -> None:
+        self._connection = Connection(url, timeout, token, ca_file)
         self._retry_for = retry_for
 
     async def __aenter__(self) -> Self:
@@ -52,6 +63,10 @@ class AsyncClient:
     async def plants(self) -> list[Json]:
         """Every plant, without its plant file."""
         return cast(list[Json], (await self._connection.request("GET", "/v1/plants"))["plants"])
+
+    async def status(self, plant_id: str) -> Json:
+        """A plant's state now, as flat values: `state`, `healthy`, `cause`, `data_age` and more."""
+        return cast(Json, await self._connection.request("GET", plant_path(plant_id, "/status")))
 
     async def reset(self, plant_id: str) -> Json:
         """Open a new revision with a fresh estimator and a free first `k`."""

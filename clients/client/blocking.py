@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import Any, Self, TypeVar, overload
 
 from .asynchronous import DEFAULT_URL, DEFAULT_WINDOW, AsyncClient, PlantFile
-from .connection import Json
+from .connection import CaFile, Json
 from .errors import ClientError
 from .reading import Watch, pages
 from .streaming import Batches, Stream, results_of
@@ -20,12 +20,23 @@ T = TypeVar("T")
 class Client:
     """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
 
+    `token` is LOOPWARDEN_TOKEN by default, and `ca_file`, which vouches for an https server's certificate,
+    is LOOPWARDEN_CA_FILE or else the system's authorities.
+
     `timeout` bounds each wait of an HTTP request, and `retry_for` is how long `stream` and `watch` keep
     reconnecting after a break; both are seconds. Threads may share a client.
     """
 
-    def __init__(self, url: str = DEFAULT_URL, *, timeout: float = 60, retry_for: float = 60) -> None:
-        self._client = AsyncClient(url, timeout=timeout)
+    def __init__(
+        self,
+        url: str = DEFAULT_URL,
+        *,
+        token: str | None = None,
+        ca_file: CaFile = None,
+        timeout: float = 60,
+        retry_for: float = 60,
+    ) -> None:
+        self._client = AsyncClient(url, token=token, ca_file=ca_file, timeout=timeout)
         self._connection = self._client._connection
         self._retry_for = retry_for
         self._open: set[Batches] = set()
@@ -63,6 +74,10 @@ class Client:
     def plants(self) -> list[Json]:
         """Every plant, without its plant file."""
         return self._call(self._client.plants())
+
+    def status(self, plant_id: str) -> Json:
+        """A plant's state now, as flat values: `state`, `healthy`, `cause`, `data_age` and more."""
+        return self._call(self._client.status(plant_id))
 
     def reset(self, plant_id: str) -> Json:
         """Open a new revision with a fresh estimator and a free first `k`."""

@@ -2,7 +2,9 @@
 
 import asyncio
 import ipaddress
+import os
 import random
+import ssl
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -17,10 +19,11 @@ from websockets.exceptions import ConnectionClosed, WebSocketException
 from .errors import ClientError, from_reply, is_retryable
 
 Json = dict[str, Any]
+CaFile = str | os.PathLike[str] | None
 
 
 class Connection:
-    def __init__(self, url: str, timeout: float) -> None:
+    def __init__(self, url: str, timeout: float, token: str | None, ca_file: CaFile) -> None:
         try:
             base = httpx.URL(url)
         except httpx.InvalidURL:
@@ -32,7 +35,13 @@ class Connection:
         self._timeout = timeout
         # A proxy from the environment cannot reach this machine's loopback.
         self._direct = _is_loopback(base.host)
-        self._http = httpx.AsyncClient(timeout=timeout, trust_env=not self._direct)
+        self._headers = _authorization(os.environ.get("LOOPWARDEN_TOKEN", "") if token is None else token)
+        self._tls = (
+            _trust(ca_file or os.environ.get("LOOPWARDEN_CA_FILE")) if base.scheme == "https" else None
+        )
+        self._http = httpx.AsyncClient(
+            timeout=timeout, trust_env=not self._direct, headers=self._headers, verify=self._tls or True
+        )
 
     async def close(self) -> None:
         await self._http.aclose()
@@ -64,6 +73,8 @@ class Connection:
             opened = await connect(
                 "ws" + self._base.removeprefix("http") + path,
                 proxy=None if self._direct else True,
+                additional_headers=self._headers,
+                ssl=self._tls,
                 compression=None,
                 open_timeout=self._timeout,
                 close_timeout=1,
@@ -81,6 +92,11 @@ class Connection:
 
     def _unreachable(self, cause: Exception) -> ClientError:
         reason = str(cause) or type(cause).__name__
+        if "CERTIFICATE_VERIFY_FAILED" in reason:  # httpx keeps only the text of the ssl module's error.
+            advice = "name its authority's file with ca_file, --ca-file or LOOPWARDEN_CA_FILE"
+            return ClientError(
+                "untrusted", f"the certificate of {self._shown} was refused: {reason}; {advice}"
+            )
         return ClientError("unreachable", f"no answer from a Loopwarden server at {self._shown}: {reason}")
 
 
@@ -129,6 +145,22 @@ def plant_path(plant_id: str, tail: str = "") -> str:
     if not plant_id or "/" in plant_id:
         raise ClientError("invalid_request", f"a plant id cannot be empty or hold a '/', got {plant_id!r}")
     return "/v1/plants/" + quote(plant_id, safe="").replace(".", "%2E") + tail
+
+
+def _authorization(token: str) -> dict[str, str]:
+    token = token.strip()  # One read from a file ends in a line break.
+    if not (token.isascii() and token.isprintable()):
+        raise ClientError("invalid_request", "the token holds a character that no token has")
+    return {"Authorization": f"Bearer {token}"} if token else {}
+
+
+def _trust(ca_file: CaFile) -> ssl.SSLContext:
+    """Trusts the authorities in the file, or else the system's, among which a plant's own usually is."""
+    try:
+        return ssl.create_default_context(cafile=ca_file or None)
+    except OSError as error:
+        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ClientError("invalid_request", f"cannot use the CA file {ca_file}: {reason}") from error
 
 
 def _is_loopback(host: str) -> bool:

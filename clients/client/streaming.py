@@ -81,7 +81,7 @@ class Stream:
 
     async def _catch_up(self) -> None:
         self._in_flight.clear()
-        plant = await self._connection.request("GET", plant_path(self._id))
+        plant = await self._connection.request("GET", plant_path(self._id, "/status"))
         next_k = plant["next_k"] or 0
         if self._revision is not None and (plant["revision"] != self._revision or next_k < self._next_k):
             raise ClientError(

@@ -20,6 +20,7 @@ async def write_first_token(store: TokenStore, file: Path) -> bool:
     if await store.tokens():
         return False
     try:
+        file.parent.mkdir(parents=True, exist_ok=True)
         file.unlink(missing_ok=True)
         with open(file, "x", encoding="ascii", opener=lambda path, flags: os.open(path, flags, 0o600)) as out:
             secret = await create_token(store, FIRST_TOKEN_NAME, Role.ADMIN)

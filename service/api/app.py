@@ -10,12 +10,18 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from ...estimators.plant_file import PlantFile
+from ..access.keyring import Keyring
 from ..checks import Checks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, Unavailable, quote
 from ..fleet import Fleet
 from ..history import History
+from ..metrics import Metrics
+from ..status import Statuses
+from .access import REFUSAL, Guard, access_routes, describe_access
 from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
 from .sockets import close_with, socket_routes
+from .status import status_routes
+from .traffic import Traffic
 
 _DESCRIPTION = """
 Create a plant from its plant file, send its samples, and get a state estimate and attack probabilities
@@ -27,6 +33,9 @@ OpenAPI cannot describe the two WebSocket routes:
   answers each in order. A client may send without waiting.
 - `/v1/plants/{plant_id}/watch` sends every new result to a viewer. One that reads too slowly gets
   `{"gap": {"revision", "from_k", "to_k", "missed"}}` in place of the results it lost.
+
+Once `loopwarden token create` has made a token, requests need one, as `Authorization: Bearer TOKEN`.
+A browser's WebSocket offers the subprotocols `loopwarden` and `bearer.TOKEN` instead.
 """
 
 
@@ -38,15 +47,18 @@ class _App(FastAPI):
         plant_file = PlantFile.model_json_schema(ref_template="#/components/schemas/{model}")
         document = super().openapi()
         document["components"]["schemas"].update(plant_file.pop("$defs", {}), PlantFile=plant_file)
+        describe_access(document)
         return document
 
 
-def create_app(fleet: Fleet, history: History) -> FastAPI:
+def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring) -> FastAPI:
+    metrics = Metrics()
     app = _App(
         title="Loopwarden",
         version=version("loopwarden"),
         description=_DESCRIPTION,
         redoc_url=None,
+        swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
@@ -56,6 +68,8 @@ def create_app(fleet: Fleet, history: History) -> FastAPI:
         history_routes(history),
         check_routes(Checks(), history),
         socket_routes(fleet),
+        status_routes(statuses, metrics),
+        access_routes(keyring),
         probe_routes(fleet),
     ):
         app.include_router(router)
@@ -68,11 +82,13 @@ def create_app(fleet: Fleet, history: History) -> FastAPI:
         Exception,
     ):
         app.exception_handler(kind)(_refuse)
+    app.add_middleware(Guard, api=app, keyring=keyring)
+    app.add_middleware(Traffic, metrics=metrics)
     return app
 
 
 async def _refuse(connection: HTTPConnection, cause: Exception) -> Response | None:
-    error = _as_service_error(connection, cause)
+    error = connection.scope[REFUSAL] = _as_service_error(connection, cause)
     if isinstance(connection, WebSocket):
         await close_with(connection, error)
         return None

@@ -9,10 +9,12 @@ from fastapi.responses import RedirectResponse, StreamingResponse
 from ...estimators.block import LARGEST_K
 from .. import limits
 from ..checks import Checks
-from ..errors import InvalidRequest, TooLarge, Unavailable, quote
+from ..errors import TooLarge, Unavailable
 from ..fleet import PLANT_ID, Fleet
 from ..history import History, Part, Span, summary
+from ..ingest.compression import unpack
 from . import schemas
+from .access import caller
 from .schemas import errors
 
 PlantId = Annotated[str, Path(examples=["tank"], json_schema_extra={"pattern": f"^{PLANT_ID.pattern}$"})]
@@ -29,9 +31,9 @@ def plant_routes(fleet: Fleet, history: History) -> APIRouter:
     plant_file = {"schema": _PLANT_FILE, "example": schemas.PLANT_EXAMPLE}
 
     @router.get("", response_model=schemas.Plants, responses=errors())
-    async def list_plants() -> Response:
-        """Every plant, with its latest result."""
-        return json_reply(await history.plants())
+    async def list_plants(request: Request) -> Response:
+        """Every plant that the token covers, with its latest result."""
+        return json_reply(await history.plants(caller(request).may_see))
 
     @router.put(
         "/{plant_id}",
@@ -45,7 +47,8 @@ def plant_routes(fleet: Fleet, history: History) -> APIRouter:
 
         Another file is refused unless `replace` is true, which opens a new revision.
         """
-        revision, created = await fleet.put(plant_id, await _read(request, limits.PLANT_BYTES), replace)
+        text = await read_body(request, limits.PLANT_BYTES)
+        revision, created = await fleet.put(plant_id, text, replace)
         return json_reply(orjson.dumps(summary(revision)), 201 if created else 200)
 
     @router.get("/{plant_id}", response_model=schemas.Plant, responses=errors(404, 422))
@@ -84,7 +87,7 @@ def sample_routes(fleet: Fleet) -> APIRouter:
 
         The reply means that the samples are on disk. A sample sent again gets its stored result.
         """
-        return json_reply(await fleet.send(plant_id, await _read(request, limits.MESSAGE_BYTES)))
+        return json_reply(await fleet.send(plant_id, await read_body(request, limits.MESSAGE_BYTES)))
 
     return router
 
@@ -147,7 +150,7 @@ def check_routes(checks: Checks, history: History) -> APIRouter:
     )
     async def check_plant_file(request: Request, query: CheckQuery) -> Response:
         """The same for a plant file, YAML or JSON. Nothing is stored."""
-        document = await _read(request, limits.PLANT_BYTES)
+        document = await read_body(request, limits.PLANT_BYTES)
         return json_reply(await checks.run(document, query.arrival_rate, query.within))
 
     return router
@@ -183,11 +186,8 @@ def _body(content: dict[str, Any]) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-async def _read(request: Request, limit: int) -> bytes:
+async def read_body(request: Request, limit: int) -> bytes:
     """The body, whatever its Content-Type says: gateways often send none, or a wrong one."""
-    encoding = request.headers.get("content-encoding", "identity")
-    if encoding.lower() != "identity":
-        raise InvalidRequest(f"Content-Encoding: expected an uncompressed body, got {quote(encoding)}")
     too_large = TooLarge(f"the body is larger than the limit of {limit // limits.MIB} MiB")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
@@ -196,4 +196,4 @@ async def _read(request: Request, limit: int) -> bytes:
         chunks.append(chunk)
         if (size := size + len(chunk)) > limit:
             raise too_large
-    return b"".join(chunks)
+    return unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)

@@ -24,6 +24,10 @@ class Revision(NamedTuple):
     next_k: int | None
     latest: bytes | None
     """The last result, as JSON."""
+    serial: int
+    """No other revision has it, not even that of a deleted plant with the same id."""
+    data_time: float | None
+    """When the latest reading was taken, in epoch seconds; see `freshness`."""
 
 
 class Store(Protocol):
@@ -69,6 +73,12 @@ class Store(Protocol):
 
     async def snapshot(self, plant: str, number: int) -> bytes | None:
         """The latest snapshot."""
+
+    async def feed_state(self, plant: str, name: str) -> bytes | None:
+        """What was last saved under this name, in whichever revision of the plant."""
+
+    async def save_feed_state(self, plant: str, number: int, name: str, state: bytes) -> None:
+        """Replace a named state of the plant's ingest, if revision `number` is current."""
 
     async def close(self) -> None:
         """Finish the writes that were begun, and release the storage."""

@@ -16,11 +16,13 @@ CREATE TABLE revisions (
     opened TEXT NOT NULL,
     samples INTEGER NOT NULL DEFAULT 0,
     next_k INTEGER,
+    data_time REAL,
     UNIQUE (plant, revision)
 );
 -- Apart from revisions, whose row is written again by every append.
 CREATE TABLE documents (log INTEGER PRIMARY KEY, document BLOB NOT NULL);
 CREATE TABLE snapshots (log INTEGER PRIMARY KEY, snapshot BLOB NOT NULL);
+CREATE TABLE feeds (log INTEGER NOT NULL, name TEXT NOT NULL, state BLOB NOT NULL, PRIMARY KEY (log, name));
 -- A row at or past its revision's next_k is only staged, and is not part of the log.
 CREATE TABLE records (
     log INTEGER NOT NULL,

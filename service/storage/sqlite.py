@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import StorageError
 from .folder_lock import lock_folder
+from .freshness import data_time
 from .interface import Record, Revision
 from .schema import connect, open_for_writing
 from .writer import Writer
@@ -28,7 +29,7 @@ _RECORDS = """
     WHERE plant = ? AND revision = ? AND +k < next_k"""
 _REVISIONS = """
     SELECT plant, revision, opened, samples, next_k,
-           (SELECT result FROM records WHERE log = r.log AND k = r.next_k - 1)
+           (SELECT result FROM records WHERE log = r.log AND k = r.next_k - 1), log, data_time
     FROM revisions AS r"""
 _CURRENT = "SELECT log, revision, next_k FROM revisions WHERE plant = ? ORDER BY revision DESC LIMIT 1"
 
@@ -102,7 +103,7 @@ class SqliteStore:
     async def open_revision(self, plant: str, number: int, document: bytes) -> Revision:
         opened = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
-        def apply(db: sqlite3.Connection) -> None:
+        def apply(db: sqlite3.Connection) -> int:
             current = db.execute(_CURRENT, (plant,)).fetchone()
             if number != (current[1] + 1 if current else 1):
                 raise _moved(plant)
@@ -110,9 +111,10 @@ class SqliteStore:
                 "INSERT INTO revisions (plant, revision, opened) VALUES (?, ?, ?)", (plant, number, opened)
             ).lastrowid
             db.execute("INSERT INTO documents VALUES (?, ?)", (log, document))
+            assert log is not None
+            return log
 
-        await self._writer.write(apply)
-        return Revision(plant, number, opened, 0, None, None)
+        return Revision(plant, number, opened, 0, None, None, await self._writer.write(apply), None)
 
     async def append(
         self, plant: str, number: int, next_k: int | None, records: Sequence[Record], snapshot: bytes | None
@@ -130,14 +132,33 @@ class SqliteStore:
             if start + _TRANSACTION_ROWS < len(records):
                 return
             db.execute(
-                "UPDATE revisions SET next_k = ?, samples = samples + ? WHERE log = ?",
-                (records[-1].k + 1, len(records), log),
+                "UPDATE revisions SET next_k = ?, samples = samples + ?, data_time = coalesce(?, data_time) "
+                "WHERE log = ?",
+                (records[-1].k + 1, len(records), data_time(records), log),
             )
             if snapshot is not None:
                 db.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (log, snapshot))
 
         for start in range(0, len(records), _TRANSACTION_ROWS):
             await self._writer.write(partial(stage, start))
+
+    async def feed_state(self, plant: str, name: str) -> bytes | None:
+        rows = await self._query(
+            "SELECT state FROM revisions JOIN feeds USING (log) WHERE plant = ? AND name = ? "
+            "ORDER BY revision DESC LIMIT 1",
+            plant,
+            name,
+        )
+        return bytes(rows[0][0]) if rows else None
+
+    async def save_feed_state(self, plant: str, number: int, name: str, state: bytes) -> None:
+        def apply(db: sqlite3.Connection) -> None:
+            current = db.execute(_CURRENT, (plant,)).fetchone()
+            if current is None or current[1] != number:
+                raise _moved(plant)
+            db.execute("INSERT OR REPLACE INTO feeds VALUES (?, ?, ?)", (current[0], name, state))
+
+        await self._writer.write(apply)
 
     async def delete(self, plant: str) -> bool:
         # The plant vanishes at once; its rows go in short transactions, between other plants' commits.
@@ -192,7 +213,7 @@ def _purge_some(db: sqlite3.Connection) -> bool:
         (row[0], _TRANSACTION_ROWS),
     ).rowcount
     if purged < _TRANSACTION_ROWS:
-        for table in ("snapshots", "documents", "revisions"):
+        for table in ("feeds", "snapshots", "documents", "revisions"):
             db.execute(f"DELETE FROM {table} WHERE log = ?", row)
     return True
 

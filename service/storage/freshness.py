@@ -1,0 +1,24 @@
+"""How recent a log's data is. Every store keeps it as `Revision.data_time`."""
+
+import re
+import time
+from collections.abc import Sequence
+
+from .interface import Record
+
+# A time before 2001 counts from the start of a run, and says nothing about the clock.
+_EARLIEST_CLOCK_SECONDS = 1e9
+_NO_READING = re.compile(rb'"y":\[null(?:,null)*\]')
+
+
+def data_time(records: Sequence[Record]) -> float | None:
+    """The time of the last record with a reading: its own, or now if it has none or a later one.
+
+    So neither a backlog nor a feed of missing readings passes for fresh data.
+    """
+    for record in reversed(records):
+        if not _NO_READING.search(record.sample):
+            if record.seconds is None or record.seconds < _EARLIEST_CLOCK_SECONDS:
+                return time.time()
+            return min(record.seconds, time.time())
+    return None
