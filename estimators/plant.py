@@ -14,6 +14,7 @@ from . import matrices
 from .arrays import Floats
 from .documents import read_document
 from .errors import DocumentError, PlantError
+from .feed_file import FeedSection, IdsRule
 from .linear import LinearModel
 from .model_building import linear_model, nonlinear_model
 from .plant_file import (
@@ -60,6 +61,8 @@ class Plant:
     mode_transitions: Floats | None
     network: Network
     ids: IdsRates | None
+    ids_rules: list[IdsRule]
+    feed: FeedSection
     settings: Settings
 
     @property
@@ -128,7 +131,8 @@ def _build(document: Any) -> Plant:
     states = _signals("states", file.states, "x", min(len(section.f or _rows(section.A)), MOST_SIGNALS))
     inputs = _signals("inputs", file.inputs, "u", _width(section.B) or _width(section.D))
     outputs = _signals("outputs", file.outputs, "y", 0)
-    _refuse_twins("inputs and outputs", "tag or name", [signal.column for signal in inputs + outputs])
+    tags = [signal.column for signal in inputs + outputs]
+    _refuse_twins("inputs and outputs", "tag or name", tags)
     if section.kind == "linear":
         model, nonlinear = (
             linear_model(section, "model", file.period, len(states), len(inputs), outputs),
@@ -149,6 +153,8 @@ def _build(document: Any) -> Plant:
         mode_transitions=_transitions(file),
         network=file.network,
         ids=file.ids,
+        ids_rules=file.ids_rules,
+        feed=file.feed.check(file.period, inputs.names, tags, file.network.channels == "single"),
         settings=parse_settings(file.estimator),
     )
     plant.modes.update({name: plant.variant(f"modes.{name}", mode) for name, mode in file.modes.items()})

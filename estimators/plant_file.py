@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from .feed_file import MOST_RULES, FeedSection, IdsRule
 from .schema import Covariance, Matrix, Name, Positive, Section, Share, Vector, describe
 
 MOST_SIGNALS = 500
@@ -111,4 +112,6 @@ class PlantFile(Section):
     modes: dict[Name, ModeSection] = Field(default_factory=dict, max_length=MOST_MODES)
     mode_transitions: Matrix = Field(default=None, description="Their Markov matrix, `nominal` first.")
     ids: IdsRates | None = None
+    ids_rules: list[IdsRule] = Field(default_factory=list, max_length=MOST_RULES)
+    feed: FeedSection = FeedSection()
     estimator: EstimatorSection = EstimatorSection()

@@ -12,6 +12,7 @@ import orjson
 
 from . import limits
 from .errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
+from .ingest.flag import IdsFlag
 from .pipeline import Pipeline
 from .samples import Sample, decode_json, parse_sample
 from .storage import Record
@@ -31,6 +32,8 @@ class Feed:
 
     stop_on_error: bool = False
     halted: bool = False
+    assembled: bool = False
+    """Its samples were put together from tags by the server itself."""
 
 
 @dataclass(slots=True)
@@ -81,7 +84,7 @@ class Block:
                     self.passed_times.add(sample.seconds)
         self.cpu_seconds += time.thread_time() - started
 
-    def run(self, passed: Sequence[Record]) -> list[Record]:
+    def run(self, passed: Sequence[Record], flag: IdsFlag) -> list[Record]:
         """Advance the pipeline over the new samples, and return the records to append."""
         started = time.thread_time()
         timeline = self._pipeline.timeline
@@ -89,6 +92,7 @@ class Block:
         timeline.remember(Entry(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed)
         new = [entry for request in self._requests for entry in self._place(request)]
         timeline.forget(keep=0)
+        flag.mark(entry.sample for entry in new)
         records = []
         for start in range(0, len(new), _ESTIMATE_ROWS):
             entries = new[start : start + _ESTIMATE_ROWS]

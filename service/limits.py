@@ -11,6 +11,12 @@ MESSAGE_BYTES = 16 * MIB
 MESSAGE_SAMPLES = 100_000
 """The longest list of samples."""
 
+MESSAGE_ITEMS = 500_000
+"""The most objects and values in a body of tags, and the most lines in a body of IDS alerts."""
+
+WAITING_VALUES = 200_000
+"""A plant takes no more tags while this many values wait in its open slots."""
+
 STREAM_MESSAGES = 1024
 STREAM_BYTES = 1 * MIB
 """A stream is not read further while this much of it is unanswered."""

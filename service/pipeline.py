@@ -29,7 +29,7 @@ class Pipeline:
     def __init__(self, plant: Plant, revision: int = 1) -> None:
         self.plant = plant
         self.revision = revision
-        self.timeline = Timeline(plant.period)
+        self.timeline = Timeline(plant.period, sets_ids=bool(plant.ids_rules))
         self._estimator = create_estimator(plant)
 
     @property

@@ -30,6 +30,7 @@ from .api.app import create_app
 from .errors import StartupError
 from .fleet import Fleet
 from .history import History
+from .ingest.intake import Intake
 from .plant_folder import load_plants, plant_files
 from .status import Statuses
 from .storage import SqliteStore
@@ -119,7 +120,9 @@ async def running(
         stack.push_async_callback(store.close)
         fleet = Fleet(store)
         stack.push_async_callback(fleet.drain)
-        app = create_app(fleet, History(store), Statuses(store), keyring)
+        intake = Intake(fleet, store)
+        await stack.enter_async_context(intake.running())
+        app = create_app(fleet, History(store), Statuses(store), keyring, intake)
         await stack.enter_async_context(_serving(app, listener, tls))
         await _warm_up(progress)
         await load_plants(fleet, files)

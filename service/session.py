@@ -3,15 +3,19 @@
 import asyncio
 import logging
 import math
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from typing import ParamSpec, TypeVar
 
 import orjson
 
+from ..estimators import Plant
 from . import limits
 from .block import Block, Feed, Request
 from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
+from .ingest.flag import IdsFlag
+from .ingest.rules import Span
 from .pipeline import Pipeline
 from .recovery import recover
 from .storage import Revision, Store
@@ -40,7 +44,10 @@ class Session:
 
     def __init__(self, plant_id: str, store: Store) -> None:
         self.audience = Audience()
+        self.heard: float | None = None
+        """When a sender's samples last came, by the monotonic clock."""
         self._id = plant_id
+        self._flag = IdsFlag(plant_id, store)
         self._store = store
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
@@ -94,6 +101,23 @@ class Session:
                 raise PlantNotFound(self._id)
             self.audience.dismiss(PlantNotFound(self._id))
 
+    @property
+    def plant(self) -> Plant | None:
+        """The current plant file, if it is in memory."""
+        return self._pipeline and self._pipeline.plant
+
+    async def position(self) -> tuple[Plant, int, float | None]:
+        """The current plant file, its revision, and the time of its last sample that had one."""
+        async with self._turn:
+            pipeline = await self._recovered()
+            return pipeline.plant, pipeline.revision, pipeline.timeline.position.seconds
+
+    async def raise_flag(self, spans: Sequence[Span]) -> None:
+        """Durably raise the IDS flag of the samples yet to come in these spans."""
+        async with self._turn:
+            pipeline = await self._recovered()
+            await self._flag.add(pipeline.plant, pipeline.revision, spans)
+
     async def drain(self) -> None:
         """Wait until every request submitted so far is answered."""
         if self._worker is not None:
@@ -104,6 +128,11 @@ class Session:
         if document is None:
             raise PlantNotFound(self._id)
         return document
+
+    async def _recovered(self) -> Pipeline:
+        if self._pipeline is None:
+            self._pipeline, self._since_snapshot = await recover(self._store, self._id)
+        return self._pipeline
 
     async def _work(self) -> None:
         try:
@@ -134,9 +163,8 @@ class Session:
                 request.reply.set_result(request.outcome())
 
     async def _take(self, requests: Sequence[Request]) -> None:
-        if self._pipeline is None:
-            self._pipeline, self._since_snapshot = await recover(self._store, self._id)
-        pipeline = self._pipeline
+        pipeline = await self._recovered()
+        await self._flag.load(pipeline.plant)
         next_k, size = pipeline.next_k, sum(len(request.body) + 1 for request in requests)
         block = Block(pipeline, requests)
         await self._compute(size, block.read)
@@ -145,7 +173,7 @@ class Session:
             passed = await self._store.find(
                 self._id, pipeline.revision, block.passed_steps, block.passed_times
             )
-        records = await self._compute(size, block.run, passed)
+        records = await self._compute(size, block.run, passed, self._flag)
         if not records:
             return
         self._seconds_per_byte = block.cpu_seconds / size
@@ -154,6 +182,8 @@ class Session:
         if self._since_snapshot >= SNAPSHOT_EVERY:
             snapshot, self._since_snapshot = pipeline.snapshot(), 0
         await self._store.append(self._id, pipeline.revision, next_k, records, snapshot)
+        if not all(request.feed.assembled for request in requests):
+            self.heard = time.monotonic()
         self.audience.publish(pipeline.revision, records)
 
     async def _compute(self, size: int, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:

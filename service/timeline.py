@@ -36,7 +36,9 @@ class Position(NamedTuple):
 class Timeline:
     """A plant's position, and the past entries that a repeat can be compared with."""
 
-    def __init__(self, period: float) -> None:
+    def __init__(self, period: float, sets_ids: bool = False) -> None:
+        """Where the server `sets_ids`, a repeat need not carry the flag that its original was given."""
+        self._sets_ids = sets_ids
         self.position = Position()
         self._period = period
         self._by_k: dict[int, Entry] = {}
@@ -125,7 +127,8 @@ class Timeline:
                     "if the counter has restarted, reset the plant",
                     sample.k,
                 )
-        if field := sample.difference(entry.sample):
+        field = sample.difference(entry.sample)
+        if field and not (field == "ids" and self._sets_ids and not sample.ids):
             used = f"t: the time {quote(sample.t)}" if sample.k is None else f"k: step {sample.k}"
             raise SampleConflict(f"{used} already has a sample, with a different {field}", sample.k)
         return entry

@@ -12,6 +12,7 @@ import typer
 from .check import check
 from .demo import demo
 from .fit import fit
+from .forward import forward
 from .replay import replay
 from .score import score
 from .serve import serve
@@ -26,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, fit, replay, score, simulate, check):
+for command in (demo, serve, fit, replay, forward, score, simulate, check):
     app.command()(command)
 app.add_typer(token)
 

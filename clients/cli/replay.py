@@ -39,6 +39,10 @@ def replay(
     fail_on_alarm: Annotated[
         bool, typer.Option("--fail-on-alarm", help=f"Exit with status {ALARM_STATUS} if there was an alarm.")
     ] = False,
+    ids_files: Annotated[
+        list[Path] | None,
+        typer.Option("--ids", metavar="FILE", help="Set the IDS flag from this Suricata or Zeek log."),
+    ] = None,
     time_column: options.TimeColumn = None,
     time_format: options.TimeFormat = None,
     day_first: options.DayFirst = None,
@@ -72,17 +76,22 @@ def replay(
     )
     plant = load_plant(plant_file)
     summary = Summary(plant)
+    inputs = [plant_file, log_file, *(ids_files or [])]
     with ExitStack() as stack:
         log = stack.enter_context(open_log(log_file, plant, reading))
+        if ids_files:
+            from ..ids.flagging import FlaggedLog
+
+            log = FlaggedLog(log, plant, ids_files)
         write = None
         if out is not None:
-            output = open_output(out, partial(result_cells, plant), inputs=[plant_file, log_file])
+            output = open_output(out, partial(result_cells, plant), inputs=inputs)
             write = stack.enter_context(output)
         report = None
         if report_file is not None:
             from ..report.report import open_report
 
-            report = stack.enter_context(open_report(report_file, plant, log, inputs=[plant_file, log_file]))
+            report = stack.enter_context(open_report(report_file, plant, log, inputs=inputs))
             log = report.log
         if url is None:
             with preparing(plant.kind):

@@ -15,9 +15,11 @@ from ..checks import Checks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, Unavailable, quote
 from ..fleet import Fleet
 from ..history import History
+from ..ingest.intake import Intake
 from ..metrics import Metrics
 from ..status import Statuses
 from .access import REFUSAL, Guard, access_routes, describe_access
+from .ingest import ingest_routes
 from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
 from .sockets import close_with, socket_routes
 from .status import status_routes
@@ -51,7 +53,7 @@ class _App(FastAPI):
         return document
 
 
-def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring) -> FastAPI:
+def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake) -> FastAPI:
     metrics = Metrics()
     app = _App(
         title="Loopwarden",
@@ -65,6 +67,7 @@ def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyr
     for router in (
         plant_routes(fleet, history),
         sample_routes(fleet),
+        ingest_routes(intake),
         history_routes(history),
         check_routes(Checks(), history),
         socket_routes(fleet),

@@ -1,0 +1,1 @@
+"""From what gateways and intrusion detectors send to a plant's samples."""

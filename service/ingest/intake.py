@@ -1,0 +1,119 @@
+"""Takes tags and IDS alerts for all the plants of a server, and keeps the time for their feeds."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import orjson
+
+from ..errors import InvalidRequest, NotFound, ServiceError
+from ..fleet import Fleet
+from ..storage import Store
+from .alerts import Alert, read_alerts
+from .rules import Rules
+from .tag_feed import TagFeed
+
+logger = logging.getLogger("loopwarden")
+
+_TICK_SECONDS = 0.25
+_RETRY_SECONDS = 5
+
+
+class Intake:
+    def __init__(self, fleet: Fleet, store: Store) -> None:
+        self._fleet, self._store = fleet, store
+        self._feeds: dict[str, TagFeed] = {}
+        self._ticking: dict[str, asyncio.Task[None]] = {}
+
+    async def take_tags(self, plant_id: str, body: bytes) -> dict[str, Any]:
+        return await (await self._feed(plant_id)).take(body)
+
+    async def take_alerts(self, plant_id: str | None, body: bytes) -> dict[str, Any]:
+        """Judge alerts by one plant's rules, or by those of every plant that has some."""
+        alerts, rejections = await asyncio.to_thread(read_alerts, body, time.time())
+        matched = {}
+        if plant_id is not None:
+            matched[plant_id] = await self._match(plant_id, alerts)
+        else:
+            for current in await self._store.plants():
+                if (await self._document(current.plant, current.number)).get("ids_rules"):
+                    with suppress(NotFound, InvalidRequest):  # It was deleted or replaced meanwhile.
+                        matched[current.plant] = await self._match(current.plant, alerts)
+        return {"alerts": len(alerts), "matched": matched} | rejections.to_json()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Close overdue slots and watch for silence, from when the fleet is ready."""
+        clock = asyncio.create_task(self._keep_time())
+        try:
+            yield
+        finally:
+            tasks = [clock, *self._ticking.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _match(self, plant_id: str, alerts: Sequence[Alert]) -> int:
+        session = await self._fleet.session(plant_id)
+        plant, _, _ = await session.position()
+        if not plant.ids_rules:
+            raise InvalidRequest(
+                f"the plant file of {plant_id!r} has no ids_rules, so no alert can concern it"
+            )
+        rules = Rules(plant.ids_rules)
+        spans = await asyncio.to_thread(lambda: [span for alert in alerts if (span := rules.span(alert))])
+        await session.raise_flag(spans)
+        return len(spans)
+
+    async def _document(self, plant_id: str, revision: int) -> Any:
+        return orjson.loads(await self._store.document(plant_id, revision) or b"{}")
+
+    async def _feed(self, plant_id: str) -> TagFeed:
+        session = await self._fleet.session(plant_id)
+        if plant_id not in self._feeds:
+            self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
+        return self._feeds[plant_id]
+
+    async def _keep_time(self) -> None:
+        await self._fleet.ready.wait()
+        while not await self._resume():  # noqa: ASYNC110 (a retry)
+            await asyncio.sleep(_RETRY_SECONDS)
+        while True:
+            for plant_id, session in self._fleet.sessions():
+                if plant_id not in self._feeds and session.plant and session.plant.feed.silence:
+                    self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
+            # A task for each, so that one plant's backlog holds up no other.
+            for plant_id in self._feeds.keys() - self._ticking.keys():
+                self._ticking[plant_id] = asyncio.create_task(self._tick(plant_id))
+            await asyncio.sleep(_TICK_SECONDS)
+
+    async def _resume(self) -> bool:
+        """Take up the stored feeds: one that never returns after a restart must raise its alarm too."""
+        try:
+            for current in await self._store.plants():
+                silence = (await self._document(current.plant, current.number)).get("feed", {}).get("silence")
+                if silence or await self._store.feed_state(current.plant, "tags") is not None:
+                    await self._feed(current.plant)
+        except ServiceError as error:
+            logger.error("The stored feeds could not be taken up: %s", error.message)
+            return False
+        return True
+
+    async def _tick(self, plant_id: str) -> None:
+        feed = self._feeds[plant_id]
+        try:
+            silent = await feed.tick()
+            if silent is not None and silent != feed.reported:
+                await self._fleet.alarms.set_condition(plant_id, "silent", silent)
+                feed.reported = silent
+        except NotFound:
+            del self._feeds[plant_id]
+        except Exception as error:
+            fault = None if isinstance(error, ServiceError) else error
+            logger.error("The feed of %r is held up: %s", plant_id, error, exc_info=fault)
+            await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            del self._ticking[plant_id]
