@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo papers detection benchmark-public test lint format
+.PHONY: help install demo papers detection benchmark-public node-red test lint format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
@@ -17,6 +17,7 @@ help:
 	@echo "make detection compare the detectors on many attacks, and write the tables into build/detection"
 	@echo "make benchmark-public  score BATADAL and Tennessee Eastman, from the folder LOOPWARDEN_DATA"
 	@echo "make test      run the tests"
+	@echo "make node-red  install Node-RED into build/, for the test of its recipe"
 	@echo "make lint      check style and types"
 	@echo "make format    format the code"
 
@@ -38,6 +39,13 @@ benchmark-public: $(VENV)/.installed
 test: $(VENV)/.installed-dev
 	$(BIN)/python -c "from loopwarden.estimators import warm_up; warm_up(print)"
 	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+# For the test of the Node-RED recipe. Version 5 needs Node 22.
+node-red: build/node-red/node_modules/node-red/red.js
+
+build/node-red/node_modules/node-red/red.js:
+	npm install --prefix build/node-red --no-audit --no-fund --no-package-lock --omit=optional \
+		--ignore-scripts --loglevel=error node-red@4.1.18
 
 # mypy needs the three folders under the name they are installed as.
 lint: $(VENV)/.installed-dev
