@@ -28,12 +28,14 @@ def create(
     import asyncio
 
     from ...service.access.token_file import TokenFile
-    from ...service.access.tokens import create_token
+    from ...service.access.tokens import add_token, new_secret
     from ...service.fleet import check_plant_id
     from .terminal import tell
 
     scope = [check_plant_id(plant_id) for plant_id in plants or ()]
-    print(asyncio.run(create_token(TokenFile(data), name, role, scope)))
+    secret = new_secret()
+    asyncio.run(add_token(TokenFile(data), secret, name, role, scope))
+    print(secret)
     tell(f"Keep it now: only its hash is stored. It is for the server whose data is in {data.resolve()}.")
 
 

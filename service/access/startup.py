@@ -1,5 +1,6 @@
 """What must hold before a server listens."""
 
+import asyncio
 import os
 import ssl
 from pathlib import Path
@@ -7,9 +8,7 @@ from typing import NoReturn
 
 from ..errors import StartupError
 from .callers import Role
-from .tokens import TokenStore, create_token, revoke_token
-
-FIRST_TOKEN_NAME = "admin"
+from .tokens import TokenStore, add_token, new_secret
 
 
 async def write_first_token(store: TokenStore, file: Path) -> bool:
@@ -19,20 +18,23 @@ async def write_first_token(store: TokenStore, file: Path) -> bool:
     """
     if await store.tokens():
         return False
+    secret = new_secret()
+    # The file comes first: a token whose secret was lost would lock everyone out.
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        file.unlink(missing_ok=True)
-        with open(file, "x", encoding="ascii", opener=lambda path, flags: os.open(path, flags, 0o600)) as out:
-            secret = await create_token(store, FIRST_TOKEN_NAME, Role.ADMIN)
-            try:
-                print(secret, file=out, flush=True)
-                os.fsync(out.fileno())
-            except OSError:
-                await revoke_token(store, FIRST_TOKEN_NAME)
-                raise
+        await asyncio.to_thread(_write_privately, file, secret)
     except OSError as error:
         raise StartupError(f"cannot write the first token to {file}: {error.strerror}") from error
+    await add_token(store, secret, "admin", Role.ADMIN)
     return True
+
+
+def _write_privately(file: Path, secret: str) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    if file.is_file() and not file.is_symlink():
+        file.unlink()
+    with open(file, "x", encoding="ascii", opener=lambda path, flags: os.open(path, flags, 0o600)) as out:
+        print(secret, file=out, flush=True)
+        os.fsync(out.fileno())
 
 
 def tls_context(certificate: Path, key: Path | None) -> ssl.SSLContext:

@@ -41,8 +41,14 @@ class TokenStore(Protocol):
         """False if no token of that name is in force."""
 
 
-async def create_token(store: TokenStore, name: str, role: Role, plants: Collection[str] = ()) -> str:
-    """Store a new token, and return its secret. Without `plants` it covers every plant."""
+def new_secret() -> str:
+    return _PREFIX + secrets.token_hex(32)
+
+
+async def add_token(
+    store: TokenStore, secret: str, name: str, role: Role, plants: Collection[str] = ()
+) -> None:
+    """Put a secret in force. Without `plants` it covers every plant."""
     if not _NAME.fullmatch(name) or _SECRET.search(name):
         raise InvalidRequest(
             "a token's name is 1 to 64 letters, digits, '.', '@', '-' and '_', starting with a letter or "
@@ -50,10 +56,8 @@ async def create_token(store: TokenStore, name: str, role: Role, plants: Collect
         )
     if name == LOCAL.name:
         raise InvalidRequest(f"the name {name!r} stands for the callers of a server without tokens")
-    secret = _PREFIX + secrets.token_hex(32)
     if not await store.add(Token(digest(secret), Caller(name, role, frozenset(plants) or None), _now())):
         raise InvalidRequest(f"there is already a token named {name!r}; revoke it, or choose another name")
-    return secret
 
 
 async def revoke_token(store: TokenStore, name: str) -> None:

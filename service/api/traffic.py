@@ -72,6 +72,8 @@ class Traffic:
         logger.log(level, message, extra={key: value for key, value in fields.items() if value is not None})
 
     def _is_flood(self) -> bool:
+        if logger.isEnabledFor(logging.DEBUG):
+            return False
         if (minute := int(time.monotonic() / 60)) != self._minute:
             self._minute, self._refusals = minute, 0
         self._refusals += 1
