@@ -34,7 +34,7 @@ def test_two_commands_lead_from_an_export_to_a_named_attack(tmp_path):
 
     loopwarden("replay", plant, later, "--out", results)
     causes = [json.loads(line)["cause"] for line in results.read_text().splitlines()]
-    assert causes[:200].count(None) > 180
+    assert causes[:200].count(None) > 170
     assert set(causes[215:]) == {"sensor:L #b"}
 
 

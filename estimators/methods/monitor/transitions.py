@@ -28,6 +28,7 @@ from .bank import (
 from .state import Filters, Scratch, own_variance
 
 _LOG_ENDING = math.log(1e-4)
+_LOG_MOVING = math.log(1e-3)  # On top of an onset: the attack leaves one channel just as it takes another.
 _LOG_CHANGE_OF_SIZE = math.log(7e-4)
 _LOG_CHANGE_OF_KIND = math.log(1e-6)
 FADING = 0.25  # Nats a step, on top of the handicap, for an attack that is known to be about zero.
@@ -173,7 +174,8 @@ def _log_chance(bank: Bank, leader: int, f: int) -> float:
         return -math.inf if leader == QUIET else _LOG_ENDING
     if bank.channel[f] == bank.channel[leader] and bank.channel[f] != NO_CHANNEL:
         return _LOG_CHANGE_OF_KIND
-    return float(bank.log_onset + bank.log_share[f])
+    elsewhere = bank.channel[f] != NO_CHANNEL and bank.channel[leader] != NO_CHANNEL
+    return float(bank.log_onset + bank.log_share[f] + (_LOG_MOVING if elsewhere else 0.0))
 
 
 @step
