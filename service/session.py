@@ -12,6 +12,8 @@ import orjson
 
 from ..estimators import Plant
 from . import limits
+from .alarms.alarms import Alarms
+from .alarms.change import Change
 from .block import Block, Feed, Request
 from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
 from .ingest.flag import IdsFlag
@@ -42,13 +44,14 @@ class Session:
     next block recovers it; so a restart and a failed commit take the same path.
     """
 
-    def __init__(self, plant_id: str, store: Store) -> None:
+    def __init__(self, plant_id: str, store: Store, alarms: Alarms) -> None:
         self.audience = Audience()
         self.heard: float | None = None
         """When a sender's samples last came, by the monotonic clock."""
         self._id = plant_id
         self._flag = IdsFlag(plant_id, store)
         self._store = store
+        self._alarms = alarms
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
         self._seconds_per_byte = math.inf
@@ -79,7 +82,7 @@ class Session:
                     )
             pipeline.revision = current.number + 1 if current else 1
             self._pipeline = None
-            opened = await self._store.open_revision(self._id, pipeline.revision, document)
+            opened = await self._open(pipeline.revision, document, pipeline.plant.outputs.names)
             self._pipeline, self._since_snapshot, self._seconds_per_byte = pipeline, 0, math.inf
             return opened, current is None
 
@@ -90,21 +93,19 @@ class Session:
             if current is None:
                 raise PlantNotFound(self._id)
             self._pipeline = None
-            return await self._store.open_revision(
-                self._id, current.number + 1, await self._document(current)
-            )
+            return await self._open(current.number + 1, await self._document(current))
 
     async def delete(self) -> None:
         async with self._turn:
             self._pipeline = None
-            if not await self._store.delete(self._id):
+            if not await self._alarms.delete(self._id):
                 raise PlantNotFound(self._id)
             self.audience.dismiss(PlantNotFound(self._id))
 
     @property
     def plant(self) -> Plant | None:
         """The current plant file, if it is in memory."""
-        return self._pipeline and self._pipeline.plant
+        return None if self._pipeline is None else self._pipeline.plant
 
     async def position(self) -> tuple[Plant, int, float | None]:
         """The current plant file, its revision, and the time of its last sample that had one."""
@@ -122,6 +123,11 @@ class Session:
         """Wait until every request submitted so far is answered."""
         if self._worker is not None:
             await self._worker
+
+    async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
+        async with self._alarms.changing(self._id) as change:
+            change.open_revision(number, sensors)
+            return await self._store.open_revision(self._id, number, document, change.write())
 
     async def _document(self, revision: Revision) -> bytes:
         document = await self._store.document(self._id, revision.number)
@@ -151,7 +157,8 @@ class Session:
 
     async def _answer(self, requests: Sequence[Request]) -> None:
         try:
-            await self._take(requests)
+            async with self._alarms.changing(self._id) as change:
+                await self._take(requests, change)
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
@@ -162,7 +169,7 @@ class Session:
             if not request.reply.cancelled():
                 request.reply.set_result(request.outcome())
 
-    async def _take(self, requests: Sequence[Request]) -> None:
+    async def _take(self, requests: Sequence[Request], change: Change) -> None:
         pipeline = await self._recovered()
         await self._flag.load(pipeline.plant)
         next_k, size = pipeline.next_k, sum(len(request.body) + 1 for request in requests)
@@ -173,7 +180,7 @@ class Session:
             passed = await self._store.find(
                 self._id, pipeline.revision, block.passed_steps, block.passed_times
             )
-        records = await self._compute(size, block.run, passed, self._flag)
+        records = await self._compute(size, block.run, passed, self._flag, change)
         if not records:
             return
         self._seconds_per_byte = block.cpu_seconds / size
@@ -181,7 +188,7 @@ class Session:
         snapshot = None
         if self._since_snapshot >= SNAPSHOT_EVERY:
             snapshot, self._since_snapshot = pipeline.snapshot(), 0
-        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot)
+        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, change.write())
         if not all(request.feed.assembled for request in requests):
             self.heard = time.monotonic()
         self.audience.publish(pipeline.revision, records)

@@ -137,7 +137,7 @@ def test_a_body_that_cannot_be_read_is_refused(http, new_plant):
 
 
 def assemble(batches, now=T0 + 10**6, **feed):
-    """Each batch is a list of (tag, seconds after T0, value). Returns (second, level, pump) of each sample."""
+    """Each batch is a list of (tag, seconds after T0, value). Returns (second, level, pump) for each."""
     assembler, samples = Assembler(parse_plant(tank(**feed))), []
     for batch in batches:
         values = [Value(f"Plant.Tank.{tag}", round((T0 + t) * 1e6), value) for tag, t, value in batch]

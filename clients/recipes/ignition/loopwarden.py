@@ -1,5 +1,6 @@
 # For Ignition 8's project library, under the name `loopwarden`. Call loopwarden.send() from a gateway
 # timer script, at a fixed rate equal to the plant's period. This is Jython 2.7.
+# mypy: ignore-errors
 # ruff: noqa: F821, UP031 (Ignition provides `system`)
 
 URL = "http://127.0.0.1:8000/v1/plants/tank/tags"
