@@ -2,6 +2,7 @@
 
 import ipaddress
 import json
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -68,7 +69,7 @@ def read_event(event: Any) -> Alert | None:
             alert.addresses.append(ipaddress.ip_address(str(event.get(key))))
     for key in ports:
         with suppress(ValueError):
-            alert.ports.append(int(str(event.get(key))))
+            alert.ports.append(int(str(event.get(key)).removesuffix(".0")))
     return alert
 
 
@@ -96,7 +97,7 @@ def _outcomes(text: str) -> Iterator[tuple[str, Alert | ValueError | None]]:
         document = json.loads(text)
         entries, read, word = document if isinstance(document, list) else [document], read_event, "entry"
     except (ValueError, RecursionError):
-        entries, read, word = text.split("\n"), AlertReader().line, "line"  # type: ignore[assignment]
+        entries, read, word = re.split(r"\r\n?|\n", text), AlertReader().line, "line"  # type: ignore[assignment]
     for number, entry in enumerate(entries, start=1):
         if number > limits.MESSAGE_ITEMS:
             raise TooLarge(f"a body holds at most {limits.MESSAGE_ITEMS} lines; send it in parts")

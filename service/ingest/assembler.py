@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from operator import itemgetter
 from typing import Any
@@ -42,6 +42,7 @@ class Assembler:
         """From each name that a sender may use to its tag."""
         self._open: dict[str, list[Point]] = {tag: [] for tag in tags}
         self._held: dict[str, Point] = {}
+        self._in_order = feed.in_order
         self._origin: int | None = None
         self._next = 0
         self._reported = 0  # the last closed slot in which any tag had a value
@@ -74,9 +75,12 @@ class Assembler:
                 while points and self._slot(points[0][0], self._origin) < following:
                     self._held[tag] = points.pop(0)
 
-    def add(self, values: Iterable[Value], now: float, rejections: Rejections) -> tuple[int, bool]:
+    def add(self, values: Sequence[Value], now: float, rejections: Rejections) -> tuple[int, bool]:
         """Returns how many values were accepted, and whether any was newer than all of its tag before."""
         accepted, news = 0, False
+        if values:
+            # Values that are stamped on arrival cannot be overtaken.
+            self._in_order = self._feed.in_order or all(v.stamp == round(now * MICRO) for v in values)
         for tag, stamp, number in sorted(values, key=itemgetter(1)):
             points, held = self._open[tag], self._held.get(tag, (-1, None))
             if self._origin is not None and self._slot(stamp, self._origin) < self._next:
@@ -163,14 +167,14 @@ class Assembler:
 
     def _is_complete(self, taken: dict[str, int], slot: int, origin: int) -> bool:
         # Before a gap is believed, the values that may fill it get their time.
-        if slot != self._next and not self._feed.in_order:
+        if slot != self._next and not self._in_order:
             return False
         return all(self._has(points, taken[tag], slot, origin) for tag, points in self._open.items())
 
     def _has(self, points: list[Point], first: int, slot: int, origin: int) -> bool:
         if first == len(points) or points[-1][0] < origin + (slot - _JITTER) * self._period:
             return False
-        return self._feed.in_order or self._slot(points[first][0], origin) == slot
+        return self._in_order or self._slot(points[first][0], origin) == slot
 
     def _sample(self, taken: dict[str, int], slot: int, origin: int) -> dict[str, Any]:
         stamp = origin + round(slot * self._period)

@@ -161,6 +161,14 @@ def test_an_outage_of_any_length_is_a_gap():
     assert assemble([both(0, 1), both(600_000, 2)], in_order=True) == [(0, 1, 1), (0, 2, 2)]
 
 
+def test_values_without_stamps_do_not_wait_for_the_slots_between_them(http, new_plant):
+    plant_id = new_plant(tank(max_age=0) | {"period": 0.001})
+    for level in range(6):
+        post(http, plant_id, {"level": level, "pump": 0})
+        time.sleep(0.005)
+    assert [s["y"] for s in stored(http, plant_id)][:5] == [[0], [1], [2], [3], [4]]
+
+
 def test_a_slot_takes_the_nearest_value_despite_jitter():
     batches = [both(0, 1), both(0.7, 9), both(1.04, 2), both(1.97, 3)]
     assert assemble(batches) == [(0, 1, 1), (1, 2, 2), (2, 3, 3)]
