@@ -12,10 +12,11 @@ if TYPE_CHECKING:
     from .analysis import check_plant
     from .estimator import Estimator
     from .plant import Plant, load_plant, parse_plant
-    from .registry import create_estimator, warm_up
+    from .registry import create_estimator
     from .results import Results
     from .scenario import load_scenario
     from .simulation import simulate
+    from .warming import warm_up
 
 __all__ = [
     "Estimator",
@@ -44,7 +45,7 @@ _HOMES = {
     "load_scenario": "scenario",
     "parse_plant": "plant",
     "simulate": "simulation",
-    "warm_up": "registry",
+    "warm_up": "warming",
 }
 
 if not TYPE_CHECKING:

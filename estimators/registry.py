@@ -12,7 +12,7 @@ from .methods.kalman import Kalman
 from .methods.monitor import Monitor
 from .methods.sample_mean import SampleMean
 from .methods.switched_observer import SwitchedObserver
-from .plant import Plant, parse_plant
+from .plant import Plant
 from .plant_file import EstimatorSection, Settings
 from .schema import describe, validate
 
@@ -39,17 +39,3 @@ def create_estimator(plant: Plant) -> Estimator:
     """The estimator that the plant file asks for. Raises `PlantError` if it cannot work on this model."""
     method: Callable[[Plant], Estimator] = ESTIMATORS[plant.kind]
     return method(plant)
-
-
-def warm_up(progress: Callable[[str], None] | None = None) -> None:
-    """Compile every kernel, or load it from the cache. `progress` is told each estimator's name first.
-
-    A method that cannot run on the tiny plant here has an `example`: the keys of a plant file to put in.
-    """
-    model = {"A": [[0.5]], "B": [[1]], "C": [[1]], "Q": 1, "R": 1, "P0": 1}
-    for kind, method in ESTIMATORS.items():
-        if progress:
-            progress(kind)
-        document = {"period": 1, "outputs": ["y"], "model": model, "estimator": {"kind": kind}}
-        plant = parse_plant(document | getattr(method, "example", {}))
-        create_estimator(plant).run(y=[0, 0], k=[0, 2])
