@@ -1,19 +1,6 @@
 """How a cause and its size are put to a person."""
 
-from typing import Any
-
 from ..estimators import Plant
-
-
-def size_of(plant: Plant, cause: str, result: dict[str, Any]) -> float | None:
-    """What the result says is added on the channel that `cause` names."""
-    kind, _, name = cause.partition(":")
-    size: float | None = None
-    if kind == "sensor" and result["sensor_bias"]:
-        size = result["sensor_bias"][plant.outputs.names.index(name)]
-    elif kind == "actuator" and result["disturbance"]:
-        size = result["disturbance"][plant.inputs.names.index(name)]
-    return size
 
 
 def format_size(plant: Plant, cause: str, size: float | None) -> str:

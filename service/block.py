@@ -11,10 +11,12 @@ from dataclasses import dataclass, field
 import orjson
 
 from . import limits
+from .alarms.change import Change
+from .alarms.episodes import follow
 from .errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
 from .ingest.flag import IdsFlag
 from .pipeline import Pipeline
-from .samples import Sample, decode_json, parse_sample
+from .samples import Outages, Sample, decode_json, parse_sample
 from .storage import Record
 from .timeline import Entry
 
@@ -84,8 +86,8 @@ class Block:
                     self.passed_times.add(sample.seconds)
         self.cpu_seconds += time.thread_time() - started
 
-    def run(self, passed: Sequence[Record], flag: IdsFlag) -> list[Record]:
-        """Advance the pipeline over the new samples, and return the records to append."""
+    def run(self, passed: Sequence[Record], flag: IdsFlag, alarms: Change) -> list[Record]:
+        """Advance the pipeline and the alarms over the new samples, and return the records to append."""
         started = time.thread_time()
         timeline = self._pipeline.timeline
         plant = self._pipeline.plant
@@ -93,10 +95,16 @@ class Block:
         new = [entry for request in self._requests for entry in self._place(request)]
         timeline.forget(keep=0)
         flag.mark(entry.sample for entry in new)
+        if alarms.book.outages:
+            out = Outages(alarms.book.out_of_service, tuple(alarms.book.sensors_out))
+            for entry in new:
+                entry.sample.out = out
         records = []
         for start in range(0, len(new), _ESTIMATE_ROWS):
             entries = new[start : start + _ESTIMATE_ROWS]
-            for entry, result in zip(entries, self._pipeline.estimate(entries), strict=True):
+            results = self._pipeline.estimate(entries)
+            follow(alarms, plant, results)
+            for entry, result in zip(entries, results, strict=True):
                 entry.result = _encode(result)
                 sample = _encode(entry.sample.to_json(entry.k))
                 records.append(Record(entry.k, entry.sample.seconds, sample, entry.result))
@@ -112,13 +120,20 @@ class Block:
         horizon = time.time() + limits.SECONDS_AHEAD
         for index, sample in enumerate(request.samples):
             if sample.seconds is not None and sample.seconds > horizon:
-                error = InvalidSample(
+                reason = (
                     f"t: {quote(sample.t)} is more than {limits.SECONDS_AHEAD // 60} minutes ahead of the "
-                    "server's clock; check the sender's clock and time zone (a time without one is UTC)",
-                    sample.k,
+                    "server's clock; check the sender's clock and time zone (a time without one is UTC)"
                 )
-                error.index = index
-                raise error
+            elif sample.out is not None:  # Else a sender could silence alarms, past the audit trail.
+                reason = (
+                    "out_of_service: only the server sets this, when an operator asks; "
+                    "a log that has it replays without a server"
+                )
+            else:
+                continue
+            error = InvalidSample(reason, sample.k)
+            error.index = index
+            raise error
 
     def _place(self, request: Request) -> list[Entry]:
         if request.feed.halted:

@@ -82,6 +82,16 @@ class PlantNotFound(NotFound):
         super().__init__(f"there is no plant {plant_id!r}; create it with PUT /v1/plants/{plant_id}")
 
 
+class AlarmNotFound(NotFound):
+    def __init__(self, alarm_id: str) -> None:
+        super().__init__(f"there is no alarm {quote(alarm_id)}; GET /v1/alarms lists them")
+
+
+class AlarmConflict(ServiceError):
+    code = "alarm_state"
+    status = 409
+
+
 class Unauthorized(ServiceError):
     code = "unauthorized"
     status = 401

@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 
 from ..estimators.documents import parse_document
 from ..estimators.errors import DocumentError
+from .alarms.alarms import Alarms
 from .block import Feed
 from .errors import InvalidPlant, InvalidRequest, PlantNotFound, ServiceError, quote
 from .pipeline import Pipeline
@@ -32,6 +33,7 @@ class Fleet:
     def __init__(self, store: Store) -> None:
         self.ready = asyncio.Event()
         """Set once the estimators are compiled. Work that needs them waits for it."""
+        self.alarms = Alarms(store)
         self._store = store
         self._known: dict[str, Session] = {}
         # While a socket or a request still holds the session of a deleted plant, that same session must
@@ -88,7 +90,7 @@ class Fleet:
     def _hold(self, plant_id: str) -> Session:
         session = self._held.get(check_plant_id(plant_id))
         if session is None:
-            session = self._held[plant_id] = Session(plant_id, self._store)
+            session = self._held[plant_id] = Session(plant_id, self._store, self.alarms)
         return session
 
 

@@ -11,7 +11,7 @@ import orjson
 
 from ..estimators import SampleError, SnapshotError, create_estimator
 from .errors import InvalidSample, RefusedSample
-from .samples import Sample, parse_sample
+from .samples import Outages, Sample, parse_sample
 from .timeline import Entry, Position, Timeline
 
 if TYPE_CHECKING:
@@ -22,6 +22,10 @@ REPEAT_WINDOW = 1024
 
 _SNAPSHOT_FORMAT = 1
 
+# The estimator counts the readings of a sensor that is out of service as lost, and takes some tens of
+# samples to forget them.
+_SETTLING_SAMPLES = 100
+
 
 class Pipeline:
     """One revision of one plant: its place in time, and its estimator."""
@@ -31,6 +35,7 @@ class Pipeline:
         self.revision = revision
         self.timeline = Timeline(plant.period, sets_ids=bool(plant.ids_rules))
         self._estimator = create_estimator(plant)
+        self._settling = 0
 
     @property
     def next_k(self) -> int | None:
@@ -76,7 +81,9 @@ class Pipeline:
         try:
             # NumPy reads None as NaN, which is the estimator's word for it.
             results = self._estimator.run(
-                y=np.array([sample.y for sample in samples], dtype=np.float64),
+                y=np.array(
+                    [s.y if s.out is None else self._in_service(s.y, s.out) for s in samples], np.float64
+                ),
                 u=np.array([sample.u for sample in samples], dtype=np.float64) if inputs else None,
                 rho=np.array(rho, dtype=np.bool_) if inputs else None,
                 ids=np.array([math.nan if s.ids is None else s.ids for s in samples], dtype=np.float64),
@@ -88,11 +95,26 @@ class Pipeline:
         for row, sample in zip(rows, samples, strict=True):
             row["t"] = sample.t
             row["revision"] = self.revision
+            if sample.out is not None or self._settling:
+                self._excuse(row, sample.out or Outages(False, ()))
         return rows
+
+    def _excuse(self, row: dict[str, Any], out: Outages) -> None:
+        """Withdraw an alarm that says no more than that something is out of service."""
+        excused = [f"sensor:{name}" for name in out.sensors]
+        if out.sensors or self._settling:
+            excused.append("dos:readings")
+        self._settling = _SETTLING_SAMPLES if out.sensors else max(self._settling - 1, 0)
+        if out.plant or row["cause"] in excused:
+            row.update(alarm=False, cause=None, onset=None)
+
+    def _in_service(self, y: list[float | None], out: Outages) -> list[float | None]:
+        names = self.plant.outputs.names
+        return [None if name in out.sensors else reading for name, reading in zip(names, y, strict=True)]
 
     def snapshot(self) -> bytes:
         """A line of JSON with the position, then the estimator's own snapshot."""
-        header = {"format": _SNAPSHOT_FORMAT, **self.timeline.position._asdict()}
+        header = {"format": _SNAPSHOT_FORMAT, "settling": self._settling, **self.timeline.position._asdict()}
         return orjson.dumps(header) + b"\n" + self._estimator.snapshot()
 
     def restore(self, snapshot: bytes) -> None:
@@ -101,11 +123,12 @@ class Pipeline:
         try:
             header = orjson.loads(line)
             version = header.pop("format")
+            settling = header.pop("settling", 0)
             position = Position(**header)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise SnapshotError("the snapshot's header is damaged") from error
         if version != _SNAPSHOT_FORMAT:
             raise SnapshotError(f"expected snapshot format {_SNAPSHOT_FORMAT}, got {version!r}")
         self._estimator.restore(state)
-        self.timeline.position = position
+        self.timeline.position, self._settling = position, settling
         self.timeline.forget(keep=0)

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import orjson
 
@@ -17,7 +17,14 @@ if TYPE_CHECKING:
     from ..estimators import Plant
 
 # A simulated log carries the truth beside each sample, and must replay as it is.
-_KEYS = frozenset({"k", "t", "y", "u", "rho", "ids", "truth"})
+_KEYS = frozenset({"k", "t", "y", "u", "rho", "ids", "out_of_service", "truth"})
+
+
+class Outages(NamedTuple):
+    """What was out of service when a sample was taken."""
+
+    plant: bool
+    sensors: tuple[str, ...]
 
 
 @dataclass(slots=True)
@@ -36,6 +43,7 @@ class Sample:
     """As it is echoed in the result."""
     seconds: float | None = None
     """`t` as a number of seconds, for comparing."""
+    out: Outages | None = None
 
     def to_json(self, k: int) -> dict[str, Any]:
         """The sample as logged at step `k`. Defaults are left out, and `parse_sample` reads it back."""
@@ -49,6 +57,8 @@ class Sample:
             document["rho"] = self.rho
         if self.ids is not None:
             document["ids"] = self.ids
+        if self.out is not None:
+            document["out_of_service"] = self.out._asdict()
         return document
 
     def difference(self, other: Sample) -> str | None:
@@ -111,6 +121,7 @@ def parse_sample(plant: Plant, obj: object) -> Sample:
             k,
             t,
             seconds,
+            _outages(plant, obj["out_of_service"]) if "out_of_service" in obj else None,
         )
     except InvalidSample as error:
         error.k = k
@@ -195,6 +206,17 @@ def _flag(field: str, value: object) -> bool | None:
     if isinstance(value, int | float) and value in (0, 1):
         return bool(value)
     raise InvalidSample(f"{field}: expected true, false, 1 or 0, got {quote(value)}")
+
+
+def _outages(plant: Plant, value: object) -> Outages | None:
+    if value is None:
+        return None
+    names = plant.outputs.names
+    if isinstance(value, dict) and value.keys() <= set(Outages._fields):
+        whole, sensors = value.get("plant", False), value.get("sensors", [])
+        if isinstance(whole, bool) and isinstance(sensors, list | tuple) and all(s in names for s in sensors):
+            return Outages(whole, tuple(sensors)) if whole or sensors else None
+    raise InvalidSample('out_of_service: expected {"plant": true or false, "sensors": [names of outputs]}')
 
 
 def _arrivals(plant: Plant, rho: object) -> bool | list[bool]:

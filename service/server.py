@@ -27,6 +27,8 @@ from .access.origins import is_loopback
 from .access.startup import tls_context, write_first_token
 from .access.token_file import TokenFile
 from .api.app import create_app
+from .delivery.outbox import delivering
+from .delivery.targets import read_targets
 from .errors import StartupError
 from .fleet import Fleet
 from .history import History
@@ -53,6 +55,7 @@ class Options:
     """The options of `loopwarden serve` that have these names."""
 
     plants: Path | None = None
+    delivery: Path | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None
     first_token: Path | None = None
@@ -109,8 +112,9 @@ async def running(
     `progress` is called from another thread, with a line for each step of compiling the estimators.
     """
     options = options or Options()
-    tls = options.tls_cert and tls_context(options.tls_cert, options.tls_key)
+    tls = tls_context(options.tls_cert, options.tls_key) if options.tls_cert else None
     files = plant_files(options.plants) if options.plants else {}
+    targets = read_targets(options.delivery) if options.delivery else []
     address = _resolve(host, port)
     async with AsyncExitStack() as stack:
         keyring = await stack.enter_async_context(_keyring(Path(data), options.first_token))
@@ -119,10 +123,12 @@ async def running(
         store = SqliteStore(Path(data))
         stack.push_async_callback(store.close)
         fleet = Fleet(store)
+        await stack.enter_async_context(delivering(targets, store.alarms, fleet.alarms))
+        await stack.enter_async_context(fleet.alarms.running())
         stack.push_async_callback(fleet.drain)
         intake = Intake(fleet, store)
         await stack.enter_async_context(intake.running())
-        app = create_app(fleet, History(store), Statuses(store), keyring, intake)
+        app = create_app(fleet, History(store), Statuses(store, fleet.alarms), keyring, intake)
         await stack.enter_async_context(_serving(app, listener, tls))
         await _warm_up(progress)
         await load_plants(fleet, files)

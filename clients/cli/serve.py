@@ -28,6 +28,10 @@ def serve(
     plants: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Load this folder's plant files, named by their ids.")
     ] = None,
+    delivery: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Send alarms to this file's webhooks and syslog servers."),
+    ] = None,
     tls_cert: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Serve HTTPS, with this PEM certificate chain.")
     ] = None,
@@ -62,7 +66,9 @@ def serve(
     def log_preparing(kind: str) -> None:
         logger.info("Preparing an estimator", extra={"kind": kind})
 
-    options = server.Options(plants=plants, tls_cert=tls_cert, tls_key=tls_key, first_token=first_token)
+    options = server.Options(
+        plants=plants, delivery=delivery, tls_cert=tls_cert, tls_key=tls_key, first_token=first_token
+    )
     with logging_to_stderr(log_level, as_json):
         server.serve(
             host, port, data, announce, log_preparing if as_json else tell_preparing, options=options

@@ -1,12 +1,14 @@
 """The client for asyncio."""
 
 import asyncio
+import json
 import os
 from collections.abc import AsyncGenerator, Callable, Iterable, Mapping
 from contextlib import aclosing
 from pathlib import Path
 from typing import Any, Self, cast, overload
 
+from .alarms import alarm_pages, alarm_path
 from .connection import CaFile, Connection, Json, plant_path
 from .encoding import encode_plant, encode_sample
 from .errors import ClientError
@@ -150,6 +152,47 @@ class AsyncClient:
     ) -> AsyncGenerator[Json]:
         """Yield the stored samples, chosen as in `results`."""
         return _each(pages(self._connection, plant_id, "samples", revision, from_k, to_k))
+
+    def alarms(
+        self, plant_id: str | None = None, *, state: str | None = None, active: bool | None = None
+    ) -> AsyncGenerator[Json]:
+        """Yield the alarms of one plant or of all, newest first."""
+        return _each(alarm_pages(self._connection, plant=plant_id, state=state, active=active))
+
+    async def alarm(self, alarm_id: str) -> Json:
+        """One alarm, with its `events`."""
+        return cast(Json, await self._connection.request("GET", alarm_path(alarm_id)))
+
+    async def acknowledge(self, alarm_id: str, comment: str | None = None) -> Json:
+        """Say that an operator has seen the alarm. This and the next three return the alarm."""
+        return await self._post(alarm_path(alarm_id, "/acknowledge"), comment=comment)
+
+    async def shelve(self, alarm_id: str, seconds: float = 3600, comment: str | None = None) -> Json:
+        """Set the alarm aside; until the time is up, the same cause raises no new one."""
+        return await self._post(alarm_path(alarm_id, "/shelve"), seconds=seconds, comment=comment)
+
+    async def unshelve(self, alarm_id: str, comment: str | None = None) -> Json:
+        """End a shelf early."""
+        return await self._post(alarm_path(alarm_id, "/unshelve"), comment=comment)
+
+    async def comment(self, alarm_id: str, comment: str) -> Json:
+        """Add a comment to an alarm."""
+        return await self._post(alarm_path(alarm_id, "/comment"), comment=comment)
+
+    async def out_of_service(
+        self, plant_id: str, *, sensor: str | None = None, comment: str | None = None
+    ) -> Json:
+        """Raise no alarm for the plant, or ignore one sensor's readings."""
+        return await self._post(plant_path(plant_id, "/out-of-service"), sensor=sensor, comment=comment)
+
+    async def in_service(
+        self, plant_id: str, *, sensor: str | None = None, comment: str | None = None
+    ) -> Json:
+        """Put the plant, or one sensor, back."""
+        return await self._post(plant_path(plant_id, "/in-service"), sensor=sensor, comment=comment)
+
+    async def _post(self, path: str, **fields: object) -> Json:
+        return cast(Json, await self._connection.request("POST", path, json.dumps(fields).encode()))
 
 
 async def _each(

@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, Self, TypeVar, overload
 
+from .alarms import alarm_pages
 from .asynchronous import DEFAULT_URL, DEFAULT_WINDOW, AsyncClient, PlantFile
 from .connection import CaFile, Json
 from .errors import ClientError
@@ -146,6 +147,40 @@ class Client:
     ) -> Generator[Json]:
         """Yield the stored samples, chosen as in `results`."""
         return self._each(pages(self._connection, plant_id, "samples", revision, from_k, to_k))
+
+    def alarms(
+        self, plant_id: str | None = None, *, state: str | None = None, active: bool | None = None
+    ) -> Generator[Json]:
+        """Yield the alarms of one plant or of all, newest first."""
+        return self._each(alarm_pages(self._connection, plant=plant_id, state=state, active=active))
+
+    def alarm(self, alarm_id: str) -> Json:
+        """One alarm, with its `events`."""
+        return self._call(self._client.alarm(alarm_id))
+
+    def acknowledge(self, alarm_id: str, comment: str | None = None) -> Json:
+        """Say that an operator has seen the alarm. This and the next three return the alarm."""
+        return self._call(self._client.acknowledge(alarm_id, comment))
+
+    def shelve(self, alarm_id: str, seconds: float = 3600, comment: str | None = None) -> Json:
+        """Set the alarm aside; until the time is up, the same cause raises no new one."""
+        return self._call(self._client.shelve(alarm_id, seconds, comment))
+
+    def unshelve(self, alarm_id: str, comment: str | None = None) -> Json:
+        """End a shelf early."""
+        return self._call(self._client.unshelve(alarm_id, comment))
+
+    def comment(self, alarm_id: str, comment: str) -> Json:
+        """Add a comment to an alarm."""
+        return self._call(self._client.comment(alarm_id, comment))
+
+    def out_of_service(self, plant_id: str, *, sensor: str | None = None, comment: str | None = None) -> Json:
+        """Raise no alarm for the plant, or ignore one sensor's readings."""
+        return self._call(self._client.out_of_service(plant_id, sensor=sensor, comment=comment))
+
+    def in_service(self, plant_id: str, *, sensor: str | None = None, comment: str | None = None) -> Json:
+        """Put the plant, or one sensor, back."""
+        return self._call(self._client.in_service(plant_id, sensor=sensor, comment=comment))
 
     def _start(self, work: Coroutine[Any, Any, T]) -> Future[T]:
         # Under the lock, so that work is either cancelled by `close` or refused here, and never left waiting.

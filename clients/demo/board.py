@@ -5,7 +5,8 @@ from typing import Any, Literal, NamedTuple
 
 from ...estimators import Plant
 from ...estimators.scenario import Scenario
-from ..channels import format_size, size_of
+from ...service.alarms.findings import size_of
+from ..channels import format_size
 
 # Samples for which a verdict must hold before it is announced, so that the events stay readable.
 _STEADY_ALARM = 3

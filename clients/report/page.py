@@ -9,9 +9,10 @@ from string import Template
 
 import orjson
 
+from ...service.alarms.findings import Moment
 from ...service.samples import parse_time
 from ..channels import format_size, printable
-from ..replay.episodes import Episode, Moment
+from ..replay.episodes import Episode
 from ..replay.spacing import counted
 from .panels import Panels
 from .recording import Recording

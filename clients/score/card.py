@@ -5,7 +5,7 @@ from statistics import fmean
 from typing import Any
 
 from ...estimators.scoring import Attack, score_alarms
-from ..replay.episodes import QUIET
+from ...service.alarms.findings import QUIET
 from ..replay.spacing import counted
 from .results import Alarms, place
 from .truth import Truth

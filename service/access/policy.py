@@ -40,6 +40,8 @@ ROLES: dict[tuple[str, str], tuple[Role, ...]] = {
     ("POST", "/v1/plants/{}/reset"): _OPERATE,
     ("POST", "/v1/plants/{}/out-of-service"): _OPERATE,
     ("POST", "/v1/plants/{}/in-service"): _OPERATE,
+    ("GET", "/v1/plants/{}/out-of-service"): _VIEW,
+    ("GET", "/v1/events"): _VIEW,
     ("GET", "/v1/alarms"): _VIEW,
     ("GET", "/v1/alarms/{}"): _VIEW,
     ("POST", "/v1/alarms/{}/acknowledge"): _OPERATE,

@@ -18,7 +18,8 @@ from ..history import History
 from ..ingest.intake import Intake
 from ..metrics import Metrics
 from ..status import Statuses
-from .access import REFUSAL, Guard, access_routes, describe_access
+from .access import Guard, access_routes, describe_access, note_refusal
+from .alarms import alarm_routes, outage_routes
 from .ingest import ingest_routes
 from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
 from .sockets import close_with, socket_routes
@@ -53,7 +54,9 @@ class _App(FastAPI):
         return document
 
 
-def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake) -> FastAPI:
+def create_app(
+    fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake
+) -> FastAPI:
     metrics = Metrics()
     app = _App(
         title="Loopwarden",
@@ -70,6 +73,8 @@ def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyr
         ingest_routes(intake),
         history_routes(history),
         check_routes(Checks(), history),
+        alarm_routes(fleet.alarms),
+        outage_routes(fleet.alarms),
         socket_routes(fleet),
         status_routes(statuses, metrics),
         access_routes(keyring),
@@ -91,7 +96,8 @@ def create_app(fleet: Fleet, history: History, statuses: Statuses, keyring: Keyr
 
 
 async def _refuse(connection: HTTPConnection, cause: Exception) -> Response | None:
-    error = connection.scope[REFUSAL] = _as_service_error(connection, cause)
+    error = _as_service_error(connection, cause)
+    note_refusal(connection.scope, error)
     if isinstance(connection, WebSocket):
         await close_with(connection, error)
         return None

@@ -50,6 +50,11 @@ class Sample(BaseModel):
         None, description="Whether the commands arrived: one value for all, or one each. True by default."
     )
     ids: Flag | None = Field(None, description="The intrusion detector's flag; `null` if it said nothing.")
+    out_of_service: dict[Literal["plant", "sensors"], bool | list[str]] | None = Field(
+        None,
+        description="What was out of service. Only in history; the server refuses it from a sender.",
+        json_schema_extra={"readOnly": True},
+    )
     truth: Any = Field(None, description="Ignored, so that a simulated log can be sent as it is.")
 
 
@@ -199,7 +204,7 @@ class Error(BaseModel):
 def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The refusals of a route, for its `responses`."""
     meanings = {
-        404: "No such plant or revision",
+        404: "No such plant, revision or alarm",
         409: "It conflicts with what is stored",
         413: "Too large",
         422: "Invalid; the message names the field",

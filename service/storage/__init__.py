@@ -1,6 +1,18 @@
 """Where plants, samples and results are kept."""
 
+from .alarm_interface import AlarmRow, AlarmStore, AlarmWrite, EventRow, Numbered, Selection
 from .interface import Record, Revision, Store
 from .sqlite import SqliteStore
 
-__all__ = ["Record", "Revision", "SqliteStore", "Store"]
+__all__ = [
+    "AlarmRow",
+    "AlarmStore",
+    "AlarmWrite",
+    "EventRow",
+    "Numbered",
+    "Record",
+    "Revision",
+    "Selection",
+    "SqliteStore",
+    "Store",
+]

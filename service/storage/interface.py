@@ -3,6 +3,8 @@
 from collections.abc import Collection, Sequence
 from typing import NamedTuple, Protocol
 
+from .alarm_interface import AlarmStore, AlarmWrite, EventRow
+
 
 class Record(NamedTuple):
     """One step of a log. `sample` and `result` are JSON, exactly as the API sends them."""
@@ -34,8 +36,13 @@ class Store(Protocol):
     """A write returns once it is durable. Any method may raise `StorageError`.
 
     Writes are compare-and-set: they fail unless the log is where the caller left it, so that a
-    session with an outdated view can never append.
+    session with an outdated view can never append. The `alarms` or `last_events` given to a write are
+    committed with it, or not at all.
     """
+
+    @property
+    def alarms(self) -> AlarmStore:
+        """The alarms, their events and the outbox."""
 
     async def plants(self) -> list[Revision]:
         """The current revision of every plant, by id."""
@@ -49,14 +56,22 @@ class Store(Protocol):
     async def document(self, plant: str, number: int) -> bytes | None:
         """A revision's plant file, as JSON."""
 
-    async def open_revision(self, plant: str, number: int, document: bytes) -> Revision:
+    async def open_revision(
+        self, plant: str, number: int, document: bytes, alarms: AlarmWrite | None = None
+    ) -> Revision:
         """Start an empty log, if `number` follows the plant's current revision."""
 
-    async def delete(self, plant: str) -> bool:
-        """Remove all revisions of the plant; False if it has none."""
+    async def delete(self, plant: str, last_events: Sequence[EventRow] = ()) -> bool:
+        """Remove all revisions and alarms of the plant; False if it has none."""
 
     async def append(
-        self, plant: str, number: int, next_k: int | None, records: Sequence[Record], snapshot: bytes | None
+        self,
+        plant: str,
+        number: int,
+        next_k: int | None,
+        records: Sequence[Record],
+        snapshot: bytes | None,
+        alarms: AlarmWrite | None = None,
     ) -> None:
         """Add all the records or none, if the log is current and its `next_k` is still the one given.
 

@@ -33,6 +33,26 @@ CREATE TABLE records (
     UNIQUE (log, k)
 );
 CREATE INDEX records_by_time ON records (log, seconds) WHERE seconds IS NOT NULL;
+CREATE TABLE books (plant TEXT PRIMARY KEY, version INTEGER NOT NULL, book BLOB NOT NULL);
+CREATE TABLE alarms (
+    number INTEGER PRIMARY KEY AUTOINCREMENT,
+    plant TEXT NOT NULL,
+    alarm TEXT NOT NULL UNIQUE,
+    cause TEXT NOT NULL,
+    state TEXT NOT NULL,
+    active INTEGER NOT NULL,
+    raised TEXT NOT NULL,
+    body BLOB NOT NULL
+);
+CREATE INDEX alarms_by_plant ON alarms (plant);
+CREATE INDEX alarms_by_state ON alarms (state);
+-- The audit trail. A delivery target's outbox is the events after its cursor.
+CREATE TABLE events (
+    number INTEGER PRIMARY KEY AUTOINCREMENT, plant TEXT NOT NULL, alarm TEXT, body BLOB NOT NULL
+);
+CREATE INDEX events_by_plant ON events (plant);
+CREATE INDEX events_by_alarm ON events (alarm);
+CREATE TABLE cursors (target TEXT PRIMARY KEY, number INTEGER NOT NULL);
 """
 
 

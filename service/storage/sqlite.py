@@ -11,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import StorageError
+from .alarm_interface import AlarmWrite, EventRow
 from .folder_lock import lock_folder
 from .freshness import data_time
 from .interface import Record, Revision
 from .schema import connect, open_for_writing
+from .sqlite_alarms import SqliteAlarms, remove_alarms, write_alarms
 from .writer import Writer
 
 DATABASE_NAME = "loopwarden.db"
@@ -47,6 +49,7 @@ class SqliteStore:
             raise
         self._readers = ThreadPoolExecutor(_READERS, thread_name_prefix="loopwarden-reader")
         self._idle: queue.SimpleQueue[sqlite3.Connection] = queue.SimpleQueue()
+        self.alarms = SqliteAlarms(self._writer, self._query)
 
     async def close(self) -> None:
         await asyncio.to_thread(self._readers.shutdown)
@@ -100,7 +103,9 @@ class SqliteStore:
                 found.update((row[0], Record(*row)) for row in rows)
         return [found[k] for k in sorted(found)]
 
-    async def open_revision(self, plant: str, number: int, document: bytes) -> Revision:
+    async def open_revision(
+        self, plant: str, number: int, document: bytes, alarms: AlarmWrite | None = None
+    ) -> Revision:
         opened = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
         def apply(db: sqlite3.Connection) -> int:
@@ -111,13 +116,20 @@ class SqliteStore:
                 "INSERT INTO revisions (plant, revision, opened) VALUES (?, ?, ?)", (plant, number, opened)
             ).lastrowid
             db.execute("INSERT INTO documents VALUES (?, ?)", (log, document))
+            write_alarms(db, plant, alarms)
             assert log is not None
             return log
 
         return Revision(plant, number, opened, 0, None, None, await self._writer.write(apply), None)
 
     async def append(
-        self, plant: str, number: int, next_k: int | None, records: Sequence[Record], snapshot: bytes | None
+        self,
+        plant: str,
+        number: int,
+        next_k: int | None,
+        records: Sequence[Record],
+        snapshot: bytes | None,
+        alarms: AlarmWrite | None = None,
     ) -> None:
         # A long append is staged in short transactions, between other plants' commits. Its rows count only
         # once the last of them has moved `next_k` past them.
@@ -138,6 +150,7 @@ class SqliteStore:
             )
             if snapshot is not None:
                 db.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (log, snapshot))
+            write_alarms(db, plant, alarms)
 
         for start in range(0, len(records), _TRANSACTION_ROWS):
             await self._writer.write(partial(stage, start))
@@ -160,12 +173,14 @@ class SqliteStore:
 
         await self._writer.write(apply)
 
-    async def delete(self, plant: str) -> bool:
+    async def delete(self, plant: str, last_events: Sequence[EventRow] = ()) -> bool:
         # The plant vanishes at once; its rows go in short transactions, between other plants' commits.
         # What a crash leaves of them goes with the next deletion.
-        detached = await self._writer.write(
-            lambda db: db.execute("UPDATE revisions SET plant = NULL WHERE plant = ?", (plant,)).rowcount
-        )
+        def detach(db: sqlite3.Connection) -> int:
+            remove_alarms(db, plant, last_events)
+            return db.execute("UPDATE revisions SET plant = NULL WHERE plant = ?", (plant,)).rowcount
+
+        detached = await self._writer.write(detach)
         while await self._writer.write(_purge_some):
             pass
         return detached > 0

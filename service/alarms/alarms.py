@@ -1,0 +1,171 @@
+"""The alarms of all the plants of a server: their state in memory, and the operations that change it."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from weakref import WeakValueDictionary
+
+import orjson
+
+from ...estimators import parse_plant
+from ..errors import AlarmNotFound, InvalidRequest, PlantNotFound, ServiceError, quote
+from ..storage import Store
+from .book import Alarm, Book, Outage, iso
+from .change import Change
+from .lists import Lists
+
+logger = logging.getLogger("loopwarden")
+
+_TICK_SECONDS = 0.5
+_RETRY_SECONDS = 5
+_EMPTY = Book()
+
+
+class Alarms:
+    """Memory follows the store: a change shows only once it is committed."""
+
+    def __init__(self, store: Store) -> None:
+        self.listeners: list[asyncio.Event] = []
+        """Each is set whenever events have been committed."""
+        self.lists = Lists(store.alarms)
+        self._store = store
+        self._books: dict[str, Book] = {}
+        self._doubted: set[str] = set()
+        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    def of(self, plant_id: str) -> Book:
+        """The plant's `active` alarms, `unacknowledged` count and `outages`, from memory. Read only."""
+        return self._books.get(plant_id, _EMPTY)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Load the stored state, and let shelves expire."""
+        stored = await self._store.alarms.books()
+        self._books = {plant_id: Book.from_json(book) for plant_id, book in stored.items()}
+        clock = asyncio.create_task(self._keep_time())
+        try:
+            yield
+        finally:
+            clock.cancel()
+            with suppress(asyncio.CancelledError):
+                await clock
+
+    @asynccontextmanager
+    async def changing(self, plant_id: str) -> AsyncIterator[Change]:
+        """The plant's turn. Whoever holds it commits `change.write()` before leaving, or raises."""
+        async with self._turns.setdefault(plant_id, asyncio.Lock()):
+            if plant_id in self._doubted:
+                self._adopt(plant_id, (await self._store.alarms.books(plant_id)).get(plant_id))
+            change = Change(plant_id, self.of(plant_id))
+            try:
+                yield change
+            except BaseException:
+                if change.edited:  # The write may have been made all the same.
+                    self._doubted.add(plant_id)
+                raise
+            if change.edited:
+                self._books[plant_id] = change.book
+            if change.events:
+                self._notify()
+
+    async def delete(self, plant_id: str) -> bool:
+        """End the plant's alarms, and remove it from the store; False if it is not there."""
+        async with self.changing(plant_id) as change:
+            change.delete()
+            self._doubted.add(plant_id)
+            deleted = await self._store.delete(plant_id, change.events)
+        self._adopt(plant_id, None)
+        return deleted
+
+    async def set_condition(self, plant_id: str, cause: str, active: bool) -> None:
+        """Raise or end an alarm that no sample carries, such as `silent`. Saying it again changes nothing."""
+        async with self._committing(plant_id) as change:
+            if (cause in change.book.conditions) != active:
+                change.set_condition(await self._revision(plant_id), cause, active)
+
+    async def act(
+        self, alarm_id: str, may_see: Callable[[str], bool], action: Callable[[Change, Alarm], None]
+    ) -> Alarm:
+        """Apply one of an operator's steps to an alarm, and return it as it is then."""
+        plant_id = (await self.find(alarm_id, may_see)).plant
+        async with self._committing(plant_id) as change:
+            alarm = change.alarm(alarm_id, await self.find(alarm_id, may_see))
+            action(change, alarm)
+        return alarm
+
+    async def find(self, alarm_id: str, may_see: Callable[[str], bool]) -> Alarm:
+        stored = await self._store.alarms.alarm(alarm_id)
+        if stored is None or not may_see((alarm := Alarm(**orjson.loads(stored))).plant):
+            raise AlarmNotFound(alarm_id)
+        return alarm
+
+    async def outages(self, plant_id: str) -> list[Outage]:
+        """What is out of service, of a plant that exists."""
+        await self._revision(plant_id)
+        return self.of(plant_id).outages
+
+    async def set_service(
+        self, plant_id: str, sensor: str | None, in_service: bool, by: str, comment: str | None
+    ) -> list[Outage]:
+        """Take a plant or one sensor out of service, or put it back. Returns all that is out then."""
+        async with self._committing(plant_id) as change:
+            revision = await self._revision(plant_id)
+            if sensor is not None:
+                await self._check_sensor(plant_id, revision, sensor)
+            if in_service:
+                change.put_back(revision, sensor, by, comment)
+            else:
+                change.take_out(sensor, by, comment)
+        return change.book.outages
+
+    @asynccontextmanager
+    async def _committing(self, plant_id: str) -> AsyncIterator[Change]:
+        async with self.changing(plant_id) as change:
+            yield change
+            if (write := change.write()) is not None:
+                await self._store.alarms.commit(plant_id, write)
+
+    def _adopt(self, plant_id: str, stored: bytes | None) -> None:
+        self._doubted.discard(plant_id)
+        if stored is None:
+            self._books.pop(plant_id, None)
+        else:
+            self._books[plant_id] = Book.from_json(stored)
+        self._notify()
+
+    def _notify(self) -> None:
+        for listener in self.listeners:
+            listener.set()
+
+    async def _revision(self, plant_id: str) -> int:
+        if (revision := await self._store.revision(plant_id)) is None:
+            raise PlantNotFound(plant_id)
+        return revision.number
+
+    async def _check_sensor(self, plant_id: str, revision: int, sensor: str) -> None:
+        if (document := await self._store.document(plant_id, revision)) is None:
+            raise PlantNotFound(plant_id)
+        names = (await asyncio.to_thread(parse_plant, orjson.loads(document))).outputs.names
+        if sensor not in names:
+            listed = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+            raise InvalidRequest(
+                f"sensor: expected one of the plant's outputs ({listed}), got {quote(sensor)}"
+            )
+
+    async def _keep_time(self) -> None:
+        while True:
+            now = iso()
+            try:
+                for plant_id in [key for key, book in self._books.items() if _expired(book, now)]:
+                    async with self._committing(plant_id) as change:
+                        for alarm_id in _expired(change.book, now):
+                            change.unshelve(change.alarm(alarm_id), None, None)
+            except ServiceError as error:
+                logger.error("A shelved alarm could not be brought back: %s", error.message)
+                await asyncio.sleep(_RETRY_SECONDS)
+            await asyncio.sleep(_TICK_SECONDS)
+
+
+def _expired(book: Book, now: str) -> list[str]:
+    return [alarm.id for alarm in book.live.values() if alarm.shelved_until and alarm.shelved_until <= now]

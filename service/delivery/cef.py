@@ -1,0 +1,66 @@
+"""An event as one line of syslog (RFC 5424) whose message is CEF."""
+
+import re
+import socket
+from datetime import datetime
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+_LOCAL0 = 16
+_WARNING, _NOTICE = 4, 5
+_LONGEST_VALUE = 512
+"""Bytes. It keeps a line within the 2,048 that RFC 5424 asks every receiver to take."""
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029]")
+_IN_VALUE = str.maketrans({"\\": "\\\\", "=": "\\=", "\n": "\\n", "\r": "\\r"})
+_NAMES = {
+    "raised": "Alarm raised",
+    "cause_changed": "Alarm has another cause",
+    "commented": "Comment on an alarm",
+    "out_of_service": "Taken out of service",
+    "in_service": "Back in service",
+}
+
+
+def syslog_line(event: dict[str, Any]) -> bytes:
+    """No user's text goes into either header, so only the values need escaping."""
+    kind, alarm = event["type"], event["alarm"] or {}
+    urgent = kind in ("raised", "cause_changed", "unshelved") and alarm["state"] == "unacknowledged"
+    host, release = _identity()
+    priority = 8 * _LOCAL0 + (_WARNING if urgent else _NOTICE)
+    severity = 8 if urgent else 5 if kind in ("shelved", "out_of_service") else 3
+    pairs = " ".join(f"{key}={_value(value)}" for key, value in _extension(event, alarm).items())
+    return (
+        f"<{priority}>1 {event['time']} {host} loopwarden - {kind} - "
+        f"CEF:0|Loopwarden|Loopwarden|{release}|{kind}|{_NAMES.get(kind, f'Alarm {kind}')}|{severity}|{pairs}"
+    ).encode()
+
+
+def _extension(event: dict[str, Any], alarm: dict[str, Any]) -> dict[str, object]:
+    milliseconds = round(datetime.fromisoformat(event["time"]).timestamp() * 1000)
+    pairs: dict[str, object] = {"externalId": event["id"], "rt": milliseconds}
+    for key, label, value in (
+        ("cs1", "plant", event["plant"]),
+        ("cs2", "alarm", alarm.get("id")),
+        ("cs3", "cause", alarm.get("cause")),
+        ("cs4", "state", alarm.get("state")),
+        ("cs5", "techniques", ",".join(alarm.get("techniques", ())) or None),
+        ("cs6", "sensor", event["sensor"]),
+        ("cn1", "onset", alarm.get("onset")),
+        ("cfp1", "size", alarm.get("size")),
+    ):
+        if value is not None:
+            pairs |= {f"{key}Label": label, key: value}
+    rest = {"reason": alarm.get("end_reason"), "suser": event["by"], "msg": event["comment"]}
+    return pairs | {key: value for key, value in rest.items() if value is not None}
+
+
+def _value(value: object) -> str:
+    text = str(value).encode()[:_LONGEST_VALUE].decode(errors="ignore")
+    return _CONTROL.sub(" ", text).translate(_IN_VALUE)
+
+
+@cache
+def _identity() -> tuple[str, str]:
+    return re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-", version("loopwarden")

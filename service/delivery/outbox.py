@@ -1,0 +1,82 @@
+"""Follows the stored events for each target, in order, and retries until they are taken."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+
+import orjson
+
+from ..alarms.alarms import Alarms
+from ..errors import ServiceError
+from ..storage import AlarmStore
+from .failures import Undelivered
+from .targets import Target
+
+logger = logging.getLogger("loopwarden")
+
+_FIRST_RETRY_SECONDS = 0.25
+_LONGEST_RETRY_SECONDS = 30
+_PAGE = 200
+
+
+@asynccontextmanager
+async def delivering(targets: Sequence[Target], store: AlarmStore, alarms: Alarms) -> AsyncIterator[None]:
+    """Enter it before any sample is taken, so that a new target misses nothing."""
+    couriers = [_Courier(target, store, await store.open_cursor(target.name)) for target in targets]
+    alarms.listeners += [courier.news for courier in couriers]
+    tasks = [asyncio.create_task(courier.run()) for courier in couriers]
+    try:
+        yield
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        for target in targets:
+            await target.sender.close()
+
+
+class _Courier:
+    """The cursor moves only after a delivery, so a crash repeats events and loses none."""
+
+    def __init__(self, target: Target, store: AlarmStore, cursor: int) -> None:
+        self.news = asyncio.Event()
+        self._target, self._store, self._cursor = target, store, cursor
+        self._delay = 0.0
+
+    async def run(self) -> None:
+        while True:
+            self.news.clear()
+            try:
+                if not await self._deliver_page():
+                    await self.news.wait()
+            except Exception as error:
+                self._delay = min(max(2 * self._delay, _FIRST_RETRY_SECONDS), _LONGEST_RETRY_SECONDS)
+                logger.warning(
+                    "Delivery to %r failed: %s; trying again in %g s",
+                    self._target.name,
+                    error,
+                    self._delay,
+                    exc_info=not isinstance(error, Undelivered | ServiceError),
+                )
+                await asyncio.sleep(self._delay)
+
+    async def _deliver_page(self) -> bool:
+        """False if nothing waits."""
+        rows = await self._store.events_after(self._cursor, _PAGE)
+        wanted = [row for row in rows if self._target.wants(orjson.loads(row.body))]
+        sender = self._target.sender
+        for start in range(0, len(wanted), sender.batch):
+            batch = wanted[start : start + sender.batch]
+            await sender.send([row.body for row in batch])
+            await self._reach(batch[-1].number)
+            if self._delay:
+                logger.info("Delivery to %r works again", self._target.name)
+                self._delay = 0
+        if rows and rows[-1].number != self._cursor:
+            await self._reach(rows[-1].number)
+        return bool(rows)
+
+    async def _reach(self, number: int) -> None:
+        self._cursor = number
+        await self._store.move_cursor(self._target.name, number)

@@ -1,0 +1,76 @@
+"""What alarms need from storage. The log of events is both the audit trail and the outbox."""
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, Protocol
+
+
+class AlarmRow(NamedTuple):
+    """An alarm as JSON, and the fields by which it is found."""
+
+    id: str
+    cause: str
+    state: str
+    active: bool
+    raised: str
+    body: bytes
+
+
+class EventRow(NamedTuple):
+    alarm: str | None
+    body: bytes
+
+
+class AlarmWrite(NamedTuple):
+    """Stored whole, and only if `version` follows that of the plant's stored book (0 without one)."""
+
+    version: int
+    book: bytes
+    alarms: Sequence[AlarmRow]
+    events: Sequence[EventRow]
+
+
+class Selection(NamedTuple):
+    """None selects everything. Events are selected by `plants` and `alarm` alone."""
+
+    plants: Collection[str] | None = None
+    alarm: str | None = None
+    states: Collection[str] | None = None
+    cause: str | None = None
+    active: bool | None = None
+    since: str | None = None
+    until: str | None = None
+
+
+class Numbered(NamedTuple):
+    """Numbers rise in the order of the commits, and are never used again."""
+
+    number: int
+    body: bytes
+
+
+class AlarmStore(Protocol):
+    """A write returns once it is durable. Any method may raise `StorageError`."""
+
+    async def commit(self, plant: str, write: AlarmWrite) -> None:
+        """Store a change that comes with no sample."""
+
+    async def books(self, plant: str | None = None) -> dict[str, bytes]:
+        """The book of one plant or of all, by id."""
+
+    async def alarm(self, alarm: str) -> bytes | None:
+        """One alarm."""
+
+    async def newest_alarms(self, selection: Selection, before: int | None, limit: int) -> list[Numbered]:
+        """Newest first."""
+
+    async def newest_events(self, selection: Selection, before: int | None, limit: int) -> list[Numbered]:
+        """Newest first."""
+
+    async def events_after(self, number: int, limit: int) -> list[Numbered]:
+        """Oldest first."""
+
+    async def open_cursor(self, target: str) -> int:
+        """The last event that a target has had. A new target starts after the latest."""
+
+    async def move_cursor(self, target: str, number: int) -> None:
+        """Note that the target has had every event up to this one."""
