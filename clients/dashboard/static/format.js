@@ -1,0 +1,82 @@
+/** Times, numbers and causes as an operator reads them. Times are in the browser's zone. */
+
+const NONE = "–";
+
+/** @type {Record<string, string>} */
+const CAUSES = {
+  nominal: "Normal",
+  unexplained: "Readings do not fit the model",
+  silent: "Feed is silent",
+  "dos:commands": "Commands are being lost",
+  "dos:readings": "Readings are being lost",
+  injected: "False data injected",
+  blocked: "Signals blocked",
+};
+
+/**
+ * Such as `14:02:10`, with the date in front unless it is today's.
+ * @param {string | number | Date | null | undefined} when ISO 8601, or epoch milliseconds.
+ */
+export function formatTime(when) {
+  const date = new Date(when ?? NaN);
+  if (Number.isNaN(date.getTime())) return NONE;
+  const two = (/** @type {number} */ part) => String(part).padStart(2, "0");
+  const clock = [date.getHours(), date.getMinutes(), date.getSeconds()].map(two).join(":");
+  if (date.toDateString() === new Date().toDateString()) return clock;
+  return `${date.getFullYear()}-${two(date.getMonth() + 1)}-${two(date.getDate())} ${clock}`;
+}
+
+/**
+ * Such as `12 s` or `3 h`.
+ * @param {number | null | undefined} seconds
+ */
+export function formatAge(seconds) {
+  if (seconds === null || seconds === undefined) return NONE;
+  if (seconds < 1) return "< 1 s";
+  if (seconds < 120) return `${Math.floor(seconds)} s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
+  if (seconds < 172_800) return `${Math.floor(seconds / 3600)} h`;
+  return `${Math.floor(seconds / 86_400)} d`;
+}
+
+/**
+ * Such as `41.2 %`.
+ * @param {number | null | undefined} value
+ * @param {string | null} [unit]
+ * @param {number} [digits] Significant digits; whole numbers keep all theirs.
+ */
+export function formatNumber(value, unit, digits = 3) {
+  if (value === null || value === undefined || !Number.isFinite(value)) return NONE;
+  const size = Math.abs(value);
+  let text = String(Number(value.toPrecision(digits)));
+  if (size >= 1e7 || (size > 0 && size < 1e-4)) text = value.toExponential(digits - 1);
+  else if (size >= 10 ** digits) text = value.toFixed(0);
+  return unit ? `${text} ${unit}` : text;
+}
+
+/**
+ * Such as `heater1 is 41 % above its command`, or without a size `heater1 does not follow its command`.
+ * @param {string | null | undefined} cause
+ * @param {number | null} [size]
+ * @param {string | null} [unit]
+ */
+export function formatCause(cause, size, unit) {
+  if (!cause) return "";
+  if (Object.hasOwn(CAUSES, cause)) return CAUSES[cause];
+  const [, kind, name] = /^(actuator|sensor|mode):(.*)$/s.exec(cause) ?? [];
+  if (kind === undefined) return `Behaves as “${cause}”`;
+  if (kind === "mode") return `Dynamics switched to “${name}”`;
+  if (!size) return kind === "sensor" ? `${name} reads falsely` : `${name} does not follow its command`;
+  const amount = formatNumber(Math.abs(size), unit);
+  if (kind === "sensor") return `${name} reads ${amount} too ${size > 0 ? "high" : "low"}`;
+  return `${name} is ${amount} ${size > 0 ? "above" : "below"} its command`;
+}
+
+/**
+ * Such as `1,000 plants`.
+ * @param {number} count
+ * @param {string} noun
+ */
+export function formatCount(count, noun) {
+  return `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+}
