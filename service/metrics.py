@@ -16,6 +16,9 @@ _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10)
 _PLANT_GAUGES = (
     ("healthy", "healthy", "1 if the plant is in service, with fresh data and no alarm."),
     ("alarm", "alarm", "1 if the plant is in alarm."),
+    ("unacknowledged", "unacknowledged_alarms", "Alarms that wait for an operator."),
+    ("out_of_service", "out_of_service", "1 if an operator has taken the plant out of service."),
+    ("sensors_out", "sensors_out_of_service", "Sensors that an operator has taken out of service."),
     ("stale", "stale", "1 if the plant's data is too old, or there is none."),
     ("data_age", "data_age_seconds", "The age of the latest reading."),
     ("attack_probability", "attack_probability", "One minus the probability of `nominal`."),

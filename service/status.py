@@ -10,6 +10,7 @@ import orjson
 
 from ..estimators import PlantError, parse_plant
 from ..estimators.feed_file import FeedSection
+from .alarms.alarms import Alarms
 from .errors import InvalidPlant, PlantNotFound
 from .fleet import check_plant_id
 from .storage import Revision, Store
@@ -19,6 +20,7 @@ Row = dict[str, Any]
 STATES = ("no_data", "normal", "stale", "alarm", "out_of_service")
 """A state's code is its place here. Zero, which a tag holds until it is first read, is not `normal`."""
 
+_SILENT = "silent"
 _STALE_PERIODS = 3
 _LEAST_STALE_SECONDS = 2
 _ROWS_PER_TURN = 200
@@ -33,10 +35,11 @@ class _Facts(NamedTuple):
 
 
 class Statuses:
-    """Reads only the store, so it wakes no session and waits for none."""
+    """Reads only the store and the alarms, so it wakes no session and waits for none."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, alarms: Alarms) -> None:
         self._store = store
+        self._alarms = alarms
         self._facts: dict[str, _Facts] = {}
 
     async def fleet(self, may_see: Callable[[str], bool]) -> list[Row]:
@@ -70,17 +73,33 @@ class Statuses:
 
     def _row(self, revision: Revision, facts: _Facts, latest: Row) -> Row:
         age = None if revision.data_time is None else max(time.time() - revision.data_time, 0)
-        stale = age is None or age > facts.stale_after
-        alarm = bool(latest.get("alarm"))
-        state = "alarm" if alarm else "no_data" if age is None else "stale" if stale else "normal"
+        book = self._alarms.of(revision.plant)
+        stale = age is None or age > facts.stale_after or _SILENT in book.conditions
+        # The episode, and not the latest result: a poll must not fall between two samples in alarm.
+        alarm = next((alarm for alarm in book.active if alarm.cause != _SILENT), None)
+        holding = {
+            "out_of_service": book.out_of_service,
+            "alarm": alarm,
+            "no_data": age is None,
+            "stale": stale,
+        }
+        state = next((state for state, holds in holding.items() if holds), "normal")
         nominal = None if stale else (latest.get("hypotheses") or {}).get("nominal")
         return {
             "id": revision.plant,
             "state": state,
             "healthy": state == "normal",
-            "alarm": alarm,
-            "cause": latest.get("cause"),
-            "onset": latest.get("onset"),
+            "alarm": alarm is not None,
+            "alarm_id": alarm and alarm.id,
+            "alarm_state": alarm and alarm.state,
+            "alarm_since": alarm and alarm.raised,
+            "cause": alarm and alarm.cause,
+            "onset": alarm and alarm.onset,
+            "size": alarm and alarm.size,
+            "unit": alarm and alarm.unit,
+            "unacknowledged": book.unacknowledged,
+            "out_of_service": book.out_of_service,
+            "sensors_out": len(book.sensors_out),
             "attack_probability": None if nominal is None else max(1 - nominal, 0.0),
             "p_value": None if stale else latest.get("p_value"),
             "stale": stale,

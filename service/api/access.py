@@ -38,6 +38,11 @@ def caller(request: HTTPConnection) -> Caller:
     return found
 
 
+def note_refusal(scope: Scope, error: ServiceError) -> None:
+    # Not the error itself: through its traceback it would keep a large body alive in a cycle.
+    scope[REFUSAL] = type(error)
+
+
 class Guard:
     """ASGI middleware. It decides before any of a body is read."""
 
@@ -98,7 +103,7 @@ class Guard:
                 socket = WebSocket(scope, receive, send)
                 socket.application_state = WebSocketState.CONNECTED
                 error = Unauthorized("the token has been revoked, or the server now needs one")
-                scope[REFUSAL] = error
+                note_refusal(scope, error)
                 await close_with(socket, error)
 
 
@@ -125,7 +130,7 @@ def _choosing_subprotocol(send: Send) -> Send:
 
 
 async def _refuse(scope: Scope, receive: Receive, send: Send, error: ServiceError) -> None:
-    scope[REFUSAL] = error
+    note_refusal(scope, error)
     if scope["type"] == "http":
         # Never a Basic challenge: a browser would keep the answer, and add it to any page's requests.
         headers = {"WWW-Authenticate": "Bearer"} if isinstance(error, Unauthorized) else None

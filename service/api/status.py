@@ -1,6 +1,8 @@
 """The routes that a SCADA system, a dashboard or Prometheus polls."""
 
 import asyncio
+import gzip
+import re
 from typing import Literal
 
 import orjson
@@ -14,20 +16,30 @@ from .access import caller
 from .routes import PlantId
 from .schemas import errors
 
-# A cached reply would be old data that looks healthy.
-_UNCACHED = {"Cache-Control": "no-store"}
+_PLAIN_BYTES = 8192
+_GZIP = re.compile(r"\bgzip\b(?!\s*;\s*q=0(?:\.0*)?\s*(?:,|$))")
 
 
 class StatusRow(BaseModel):
     id: str = Field(examples=["tank"])
     state: Literal["no_data", "normal", "stale", "alarm", "out_of_service"]
     healthy: bool = Field(description="True only in the state `normal`.")
-    alarm: bool
+    alarm: bool = Field(
+        description="The estimator's alarm is active, even if shelved. The next keys are its."
+    )
+    alarm_id: str | None
+    alarm_state: str | None = Field(examples=["unacknowledged"])
+    alarm_since: str | None = Field(examples=["2026-03-25T14:00:12.000Z"])
     cause: str | None = Field(examples=["actuator:pump"])
     onset: int | None = Field(description="The step at which the cause is estimated to have begun.")
+    size: float | None = Field(description="The mean amount added to the reading or the command.")
+    unit: str | None
+    unacknowledged: int = Field(description="Alarms that wait for an operator, ended ones included.")
+    out_of_service: bool
+    sensors_out: int = Field(description="How many sensors are out of service.")
     attack_probability: float | None = Field(description="One minus that of `nominal`; `null` when stale.")
     p_value: float | None = Field(description="The latest result's; `null` when stale.")
-    stale: bool = Field(description="There is no reading, or the latest is older than `stale_after`.")
+    stale: bool = Field(description="No reading is newer than `stale_after`, or the feed is silent.")
     data_time: str | None = Field(description="Of the latest reading.", examples=["2026-03-25T14:00:12.000Z"])
     data_age: float | None = Field(description="Seconds since `data_time`.")
     stale_after: float = Field(description="Seconds: three periods, and the plant's `feed.lateness`.")
@@ -54,23 +66,27 @@ def status_routes(statuses: Statuses, metrics: Metrics) -> APIRouter:
     router = APIRouter(tags=["status"])
 
     @router.get("/v1/plants/{plant_id}/status", response_model=PlantStatus, responses=errors(404, 422))
-    async def plant_status(plant_id: PlantId) -> Response:
+    async def plant_status(plant_id: PlantId, request: Request) -> Response:
         """The plant's state now, as one flat object whose keys map to tags."""
-        return _reply(await statuses.plant(plant_id))
+        return await _reply(request, orjson.dumps(await statuses.plant(plant_id)))
 
     @router.get("/v1/status", response_model=FleetStatus, responses=errors())
     async def fleet_status(request: Request) -> Response:
         """A row for each plant that the token covers, by id."""
-        return _reply({"plants": await statuses.fleet(caller(request).may_see)})
+        return await _reply(request, orjson.dumps({"plants": await statuses.fleet(caller(request).may_see)}))
 
     @router.get("/metrics", response_class=PlainTextResponse, responses=errors())
     async def read_metrics(request: Request) -> Response:
         """In Prometheus's text format, with the plants that the token covers."""
         text = await asyncio.to_thread(metrics.render, await statuses.fleet(caller(request).may_see))
-        return Response(text, headers=_UNCACHED, media_type=CONTENT_TYPE)
+        return await _reply(request, text, CONTENT_TYPE)
 
     return router
 
 
-def _reply(document: object) -> Response:
-    return Response(orjson.dumps(document), headers=_UNCACHED, media_type="application/json")
+async def _reply(request: Request, body: bytes, media_type: str = "application/json") -> Response:
+    headers = {"Cache-Control": "no-store"}  # A cached reply would be old data that looks healthy.
+    if len(body) > _PLAIN_BYTES and _GZIP.search(request.headers.get("accept-encoding", "")):
+        body = await asyncio.to_thread(gzip.compress, body, 1)
+        headers["Content-Encoding"] = "gzip"
+    return Response(body, headers=headers, media_type=media_type)

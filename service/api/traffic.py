@@ -65,7 +65,7 @@ class Traffic:
             "code": scope[REFUSAL].code if REFUSAL in scope else None,
             "plant": plant_id and redact(plant_id)[:64],
             "caller": scope[CALLER].name if CALLER in scope else None,
-            "client": scope["client"][0] if scope.get("client") else None,
+            "client": redact(scope["client"][0])[:64] if scope.get("client") else None,
             "ms": round(1000 * seconds, 1),
         }
         message = "Request refused" if status >= 400 else "Request"

@@ -56,6 +56,16 @@ def test_a_plant_turns_stale_by_itself_and_a_clock_ahead_does_not_delay_it(clien
     assert client.status(plant)["state"] == "stale"
 
 
+def test_an_episode_outlasts_a_quiet_sample_and_out_of_service_is_not_healthy(client, http, new_plant):
+    plant = new_plant(LEVEL)
+    client.send(plant, [{"y": [0]}, {"y": [1000]}, {"y": [None]}])
+    status = client.status(plant)
+    assert (status["alarm"], status["alarm_state"], status["unacknowledged"]) == (True, "unacknowledged", 1)
+    assert http.post(f"/v1/plants/{plant}/out-of-service", json={}).is_success
+    status = client.status(plant)
+    assert (status["state"], status["state_code"], status["healthy"]) == ("out_of_service", 4, False)
+
+
 def test_a_plant_made_again_at_once_has_its_new_keys(client, new_plant):
     plant = new_plant(LEVEL)
     assert "x_height" in client.status(plant)

@@ -36,7 +36,7 @@ def test_what_was_appended_is_read_back_after_reopening(tmp_path):
         assert await store.read("a", 1, 3, 100, 2) == records([4, 6])
         assert await store.find("a", 1, {8, 9, 2}, {104.0, 108.0, 0.5}) == records([2, 4, 8])
         assert await store.snapshot("a", 1) == b"state"
-        assert (await store.revision("a"))[3:] == (1300, 2599, b"result 2598")
+        assert (await store.revision("a"))[3:6] == (1300, 2599, b"result 2598")
 
     with_store(tmp_path, write)
     with_store(tmp_path, read)
