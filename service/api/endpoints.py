@@ -11,7 +11,7 @@ from starlette.types import Scope
 from ..access.policy import SOCKET
 
 _PARAMETER = re.compile(r"\{[^}]*\}")
-_PLANT = "/v1/plants/{}"
+_PLANT = ("/v1/plants/{}", "/v1/demo/plants/{}")
 
 
 class Endpoint(NamedTuple):
@@ -53,5 +53,5 @@ def find(known: list[Endpoint], scope: Scope) -> Target:
     method = method_of(scope)
     for endpoint in known:
         if endpoint.method in (method, "*") and (match := endpoint.pattern.match(scope["path"])):
-            return Target(endpoint, match[1] if endpoint.path.startswith(_PLANT) else None)
+            return Target(endpoint, match[1] if _ABOUT_A_PLANT.match(endpoint.path) else None)
     return Target(None)

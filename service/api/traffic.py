@@ -58,9 +58,11 @@ class Traffic:
         level = _level(endpoint, status)
         if not logger.isEnabledFor(level) or (level == logging.WARNING and self._is_flood()):
             return
+        # On a route that needs no token, a parameter may itself be the secret.
+        is_open = endpoint is not None and not roles_for(endpoint.method, endpoint.path)
         fields = {
             "method": method_of(scope)[:20],
-            "path": redact(scope["path"])[:200],
+            "path": endpoint.template if is_open else redact(scope["path"])[:200],
             "status": status,
             "code": scope[REFUSAL].code if REFUSAL in scope else None,
             "plant": plant_id and redact(plant_id)[:64],

@@ -33,6 +33,8 @@ ADMINS = {"admin"}
 
 ALLOWED = {
     "GET /": EVERYONE,
+    "GET /static/{}": EVERYONE,
+    "GET /favicon.ico": EVERYONE,
     "GET /docs": EVERYONE,
     "GET /openapi.json": EVERYONE,
     "GET /healthz": EVERYONE,
@@ -58,6 +60,11 @@ ALLOWED = {
     "POST /v1/plants/{}/ids": SENDERS,
     "POST /v1/ids": SENDERS,
     "POST /v1/plants/{}/reset": OPERATORS,
+    "POST /v1/plants/{}/replay": OPERATORS,
+    "GET /v1/reports/{}": EVERYONE,
+    "GET /v1/demo": VIEWERS,
+    "POST /v1/demo/plants/{}/attacks/{}": OPERATORS,
+    "DELETE /v1/demo/plants/{}/attacks/{}": OPERATORS,
     "POST /v1/plants/{}/out-of-service": OPERATORS,
     "POST /v1/plants/{}/in-service": OPERATORS,
     "GET /v1/alarms": VIEWERS,
@@ -159,7 +166,7 @@ def test_a_route_admits_its_roles_and_no_other(route, tokens, refusal):
     expected = {who: None if who in ALLOWED[route] else 401 if who == "nobody" else 403 for who in EVERYONE}
     assert {who: refusal(route, tokens.get(who)) for who in EVERYONE} == expected
     assert refusal(route, tokens["admin"][:-1]) == expected["nobody"]
-    assert refusal(route, tokens["north"]) == (403 if "/v1/plants/{}" in route else None)
+    assert refusal(route, tokens["north"]) == (403 if "/plants/{}" in route else None)
 
 
 def test_an_unlisted_route_needs_an_admin_of_all_plants_even_where_it_resembles_a_listed_one():
@@ -184,8 +191,9 @@ def test_a_scoped_token_sees_only_its_plants(web, tokens):
 
 
 def test_me_tells_a_page_whether_to_sign_in(web, tokens):
-    assert web.get("/v1/me").json() == {"tokens_required": True, "name": None, "role": None, "plants": None}
-    me = {"tokens_required": True, "name": "northerner", "role": "admin", "plants": ["north"]}
+    me = {"tokens_required": True, "name": None, "role": None, "plants": None, "demo": False}
+    assert web.get("/v1/me").json() == me
+    me |= {"name": "northerner", "role": "admin", "plants": ["north"]}
     assert web.get("/v1/me", headers=bearer(tokens["north"])).json() == me
     assert web.get("/v1/me", auth=("any", tokens["north"])).json() == me
     assert web.get("/v1/plants").headers["WWW-Authenticate"] == "Bearer"
