@@ -35,6 +35,10 @@ class _Overheard(Log):
     def __getattr__(self, name: str) -> Any:
         return getattr(self._log, name)
 
+    @property
+    def notes(self) -> list[str]:
+        return self._log.notes
+
     def __iter__(self) -> Iterator[Entry]:
         for line, sample in self._log:
             self._recording.expect(sample)

@@ -108,9 +108,8 @@ def test_replay_gives_the_flags_of_a_live_plant(server, http, tmp_path):
     log.write_text("\n".join(map(json.dumps, SAMPLES)))
     suricata.write_text(EVE + "{cut")
     zeek.write_bytes(gzip.compress(ZEEK.encode()))
-    done = loopwarden(
-        "replay", plant, log, "--ids", suricata, "--ids", zeek, "--url", server.url, "--id", "ids"
-    )
+    options = ["--url", server.url, "--id", "ids", "--report", tmp_path / "report.html"]
+    done = loopwarden("replay", plant, log, "--ids", suricata, "--ids", zeek, *options)
     assert "6 read, 3 met a rule; samples flagged: 5" in done.stderr
     assert "lines skipped: 1, first line 6" in done.stderr
     assert flagged(http, "ids") == FLAGGED
