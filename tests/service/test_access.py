@@ -67,6 +67,8 @@ ALLOWED = {
     "DELETE /v1/demo/plants/{}/attacks/{}": OPERATORS,
     "POST /v1/plants/{}/out-of-service": OPERATORS,
     "POST /v1/plants/{}/in-service": OPERATORS,
+    "GET /v1/plants/{}/out-of-service": VIEWERS,
+    "GET /v1/events": VIEWERS,
     "GET /v1/alarms": VIEWERS,
     "GET /v1/alarms/{}": VIEWERS,
     "POST /v1/alarms/{}/acknowledge": OPERATORS,
