@@ -1,6 +1,6 @@
 """An alarm, and the part of a plant's alarms that can still change without an operator."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
@@ -123,4 +123,4 @@ class Book:
 
 
 def _finding(stored: dict[str, Any]) -> Finding:
-    return Finding(**stored | {"first": Moment(*stored["first"]), "last": Moment(*stored["last"])})
+    return replace(Finding(**stored), first=Moment(*stored["first"]), last=Moment(*stored["last"]))

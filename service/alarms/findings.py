@@ -78,4 +78,4 @@ def unit_of(plant: Plant, cause: str) -> str | None:
 
 def techniques_of(cause: str) -> list[str]:
     """The ATT&CK techniques that a cause is consistent with. A fault can look the same."""
-    return list(_TECHNIQUES.get(cause) or _TECHNIQUES.get(cause.partition(":")[0], ()))
+    return list(_TECHNIQUES.get(cause) or _TECHNIQUES.get(cause.partition(":")[0], []))

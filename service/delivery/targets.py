@@ -162,6 +162,7 @@ def _key(entry: _Entry, folder: Path) -> bytes:
         key = b""
     if len(key) < _SHORTEST_KEY:
         raise _Unusable(
-            f"the secret must be at least {_SHORTEST_KEY} bytes in base64; `openssl rand -base64 32` makes one"
+            f"the secret must be at least {_SHORTEST_KEY} bytes in base64; "
+            "`openssl rand -base64 32` makes one"
         )
     return key
