@@ -11,7 +11,7 @@ from starlette.types import Scope
 from ..access.policy import SOCKET
 
 _PARAMETER = re.compile(r"\{[^}]*\}")
-_PLANT = ("/v1/plants/{}", "/v1/demo/plants/{}")
+_ABOUT_A_PLANT = re.compile(r"[^{]*/plants/\{\}")
 
 
 class Endpoint(NamedTuple):
