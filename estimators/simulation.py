@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 from zlib import crc32
@@ -66,13 +66,15 @@ class Run:
 
 def simulate(scenario: Scenario, seed: int | None = None, steps: int | None = None) -> Iterator[Run]:
     """The scenario in blocks, made as they are asked for. `seed` and `steps` override the file's."""
-    simulator = _Simulator(scenario, scenario.seed if seed is None else seed)
+    simulator = Simulator(scenario, scenario.seed if seed is None else seed)
     total = scenario.steps if steps is None else steps
     for start in range(0, total, _BLOCK):
-        yield simulator.run(np.arange(start, min(start + _BLOCK, total), dtype=np.int64))
+        yield simulator.run(start, min(_BLOCK, total - start), dict(enumerate(scenario.attacks)))
 
 
-class _Simulator:
+class Simulator:
+    """A scenario's plant in motion. The attacks may change from one block to the next."""
+
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._scenario, self._seed = scenario, seed
         self._generators: dict[str, np.random.Generator] = {}
@@ -86,14 +88,25 @@ class _Simulator:
         self._held = model.u0.copy()  # As the monitor knows it.
         self._applied = model.u0.copy()  # As the plant got it.
         self._frozen: dict[int, float] = defaultdict(float)
+        self._attacks: Mapping[int, Attack] = {}
 
-    def run(self, k: Integers) -> Run:
-        scenario, plant, model, count = (
-            self._scenario,
-            self._scenario.plant,
-            self._scenario.plant.model,
-            len(k),
-        )
+    def state(self) -> dict[str, Any]:
+        """Where the plant is, as plain data. The noise to come is no part of it."""
+        vectors = {"x": self._x, "held": self._held, "applied": self._applied}
+        frozen = [[number, float(value)] for number, value in self._frozen.items()]
+        return {name: each.tolist() for name, each in vectors.items()} | {
+            "mode": self._mode,
+            "frozen": frozen,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._x[:], self._held[:], self._applied[:] = state["x"], state["held"], state["applied"]
+        self._mode, self._frozen = state["mode"], defaultdict(float, state["frozen"])
+
+    def run(self, start: int, count: int, attacks: Mapping[int, Attack]) -> Run:
+        """The next `count` steps. An attack keeps its noise and its frozen value under its number."""
+        scenario, plant, model = self._scenario, self._scenario.plant, self._scenario.plant.model
+        k, self._attacks = np.arange(start, start + count, dtype=np.int64), attacks
         q, m = len(plant.inputs), len(plant.outputs)
         u = np.tile(model.u0, (count, 1))
         for name, waveform in scenario.commands.items():
@@ -148,7 +161,7 @@ class _Simulator:
         The states x and the noises v serve a replaced reading that keeps a part of them.
         """
         blocked = np.zeros(values.shape, dtype=np.bool_)
-        for number, attack in enumerate(self._scenario.attacks):
+        for number, attack in self._attacks.items():
             channels = self._scenario.plant.channels
             j = channels.index(attack.on) - first_channel if attack.on in channels else -1
             if not 0 <= j < values.shape[1]:
@@ -186,7 +199,7 @@ class _Simulator:
             for i, draw in enumerate(self._random("modes").random(len(k)).tolist()):
                 mode[i], self._mode = self._mode, bisect(bounds[self._mode], draw)
         for index, name in enumerate(plant.modes, 1):
-            for attack in self._scenario.attacks:
+            for attack in self._attacks.values():
                 if attack.on == f"mode:{name}":
                     mode[attack.active(k)] = index
         return mode
@@ -196,7 +209,7 @@ class _Simulator:
         causes = np.array([None, *(f"mode:{name}" for name in scenario.plant.modes)], dtype=object)[mode]
         for name, rows in [
             *struck.items(),
-            *((_cause_of(attack), attack.active(k)) for attack in scenario.attacks),
+            *((_cause_of(attack), attack.active(k)) for attack in self._attacks.values()),
         ]:
             causes[rows] = np.where(causes[rows].astype(bool) & (causes[rows] != name), "unexplained", name)
         return causes

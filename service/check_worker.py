@@ -9,7 +9,7 @@ import orjson
 from .. import estimators
 from ..estimators.documents import parse_document
 from ..estimators.errors import DocumentError, PlantError
-from .checks import REFUSED
+from .workers import REFUSED
 
 
 def main() -> int:

@@ -67,6 +67,16 @@ class CheckTimeout(ServiceError):
     status = 422
 
 
+class InvalidLog(ServiceError):
+    code = "invalid_log"
+    status = 422
+
+
+class ReplayTimeout(ServiceError):
+    code = "replay_timeout"
+    status = 422
+
+
 class PlantExists(ServiceError):
     code = "plant_exists"
     status = 409

@@ -7,11 +7,14 @@ from typing import Any, Literal
 import orjson
 
 from . import limits
+from .annotation import Annotator
 from .errors import InvalidRequest, NotFound, PlantNotFound
 from .fleet import check_plant_id
+from .site import Demo
 from .storage import Record, Revision, Store
 
-Part = Literal["samples", "results"]
+Part = Literal["samples", "results", "annotated"]
+"""`annotated` is the results, with what an `Annotator` adds."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,8 +27,11 @@ class Span:
 
 
 class History:
-    def __init__(self, store: Store) -> None:
-        self._store = store
+    def __init__(self, store: Store, demo: Demo | None = None) -> None:
+        self._store, self._demo = store, demo
+
+    def annotator(self, plant_id: str) -> Annotator:
+        return Annotator(self._store, plant_id, self._demo)
 
     async def plants(self, may_see: Callable[[str], bool]) -> bytes:
         revisions = await self._store.plants()
@@ -56,8 +62,12 @@ class History:
         revision = await self._check(plant_id, span)
         records = await self._store.read(plant_id, revision.number, span.from_k, span.to_k, limit + 1)
         next_from_k = records.pop().k if len(records) > limit else None
-        items = orjson.Fragment(b"[%b]" % b",".join(_pick(records, part)))
-        return orjson.dumps({"revision": revision.number, part: items, "next_from_k": next_from_k})
+        picked = await _pick(records, part, revision, self.annotator(plant_id))
+        key, items = (
+            "samples" if part == "samples" else "results",
+            orjson.Fragment(b"[%b]" % b",".join(picked)),
+        )
+        return orjson.dumps({"revision": revision.number, key: items, "next_from_k": next_from_k})
 
     async def lines(self, plant_id: str, part: Part, span: Span) -> AsyncIterator[bytes]:
         """The whole span as it is stored now, in chunks of JSON Lines. Refusals come before any chunk."""
@@ -65,9 +75,9 @@ class History:
         to_k = min(span.to_k, (revision.next_k or 0) - 1)
 
         async def chunks() -> AsyncIterator[bytes]:
-            k = span.from_k
+            k, annotator = span.from_k, self.annotator(plant_id)
             while records := await self._store.read(plant_id, revision.number, k, to_k, limits.PAGE_SIZE):
-                yield b"\n".join(_pick(records, part)) + b"\n"
+                yield b"\n".join(await _pick(records, part, revision, annotator)) + b"\n"
                 k = records[-1].k + 1
 
         return chunks()
@@ -102,5 +112,7 @@ def summary(revision: Revision) -> dict[str, Any]:
     }
 
 
-def _pick(records: list[Record], part: Part) -> list[bytes]:
+async def _pick(records: list[Record], part: Part, revision: Revision, annotator: Annotator) -> list[bytes]:
+    if part == "annotated":
+        return await annotator.annotate(revision.number, records)
     return [record.sample if part == "samples" else record.result for record in records]

@@ -31,6 +31,21 @@ CHECKS_WAITING = 8
 CHECK_WAIT_SECONDS = 15
 """One check runs at a time. So many may wait for their turn, for so long."""
 
+LOG_BYTES = 64 * MIB
+REPLAY_SECONDS = 120
+"""The largest log to replay, and the longest that its upload and its replay may take together."""
+
+REPLAYS_WAITING = 4
+REPLAY_WAIT_SECONDS = 15
+"""One replay runs at a time. So many may wait for their turn, for so long."""
+
+REPORT_SECONDS = 3600
+REPORTS_BYTES = 128 * MIB
+"""How long a replay's report is kept, and the room for all of them."""
+
+HELD_STEPS = 1000
+"""How far before a page or a watch the command held at its start is looked for."""
+
 PAGE_SIZE = 1000
 LARGEST_PAGE_SIZE = 10_000
 

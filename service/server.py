@@ -13,7 +13,7 @@ import threading
 from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import Future
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -34,6 +34,7 @@ from .fleet import Fleet
 from .history import History
 from .ingest.intake import Intake
 from .plant_folder import load_plants, plant_files
+from .site import Site
 from .status import Statuses
 from .storage import SqliteStore
 
@@ -52,13 +53,14 @@ class _Address(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `loopwarden serve` that have these names."""
+    """The options of `loopwarden serve` that have these names, and its pages."""
 
     plants: Path | None = None
     delivery: Path | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None
     first_token: Path | None = None
+    site: Site = field(default_factory=Site)
 
 
 def serve(
@@ -128,7 +130,14 @@ async def running(
         stack.push_async_callback(fleet.drain)
         intake = Intake(fleet, store)
         await stack.enter_async_context(intake.running())
-        app = create_app(fleet, History(store), Statuses(store, fleet.alarms), keyring, intake)
+        app = create_app(
+            fleet,
+            History(store, options.site.demo),
+            Statuses(store, fleet.alarms),
+            keyring,
+            intake,
+            options.site,
+        )
         await stack.enter_async_context(_serving(app, listener, tls))
         await _warm_up(progress)
         await load_plants(fleet, files)

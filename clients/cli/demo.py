@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -7,8 +8,15 @@ from .options import positive
 
 def demo(
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, help="The service's port.  [default: a free one]")
+        int | None, typer.Option(min=0, max=65535, help="The service's port.  [default: 8000, or a free one]")
     ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Keep its data here, and go on from it.  [default: a temporary one]"
+        ),
+    ] = None,
+    browser: Annotated[bool, typer.Option(help="From a terminal, open the dashboard.")] = True,
     seconds: Annotated[
         float | None,
         typer.Option(metavar="N", callback=positive, help="Stop after N seconds.  [default: at Ctrl-C]"),
@@ -18,4 +26,4 @@ def demo(
     from ..demo.run import run_demo
     from .terminal import tell_preparing
 
-    run_demo(port or 0, seconds, progress=tell_preparing)
+    run_demo(port, data, seconds, browser, progress=tell_preparing)

@@ -53,6 +53,7 @@ def serve(
 
     from ...service import server
     from ...service.logs import logging_to_stderr
+    from ..dashboard import site
     from .terminal import tell_preparing
 
     logger, as_json = logging.getLogger("loopwarden"), log_format is LogFormat.JSON
@@ -67,7 +68,12 @@ def serve(
         logger.info("Preparing an estimator", extra={"kind": kind})
 
     options = server.Options(
-        plants=plants, delivery=delivery, tls_cert=tls_cert, tls_key=tls_key, first_token=first_token
+        plants=plants,
+        delivery=delivery,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        first_token=first_token,
+        site=site(),
     )
     with logging_to_stderr(log_level, as_json):
         server.serve(

@@ -1,12 +1,12 @@
 """What the demo knows of each plant: the simulated truth, the service's answer, and the events between."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from ...estimators import Plant
-from ...estimators.scenario import Scenario
 from ...service.alarms.findings import size_of
 from ..channels import format_size
+from .rig import Rig
 
 # Samples for which a verdict must hold before it is announced, so that the events stay readable.
 _STEADY_ALARM = 3
@@ -22,13 +22,10 @@ class Event(NamedTuple):
 
 @dataclass
 class Panel:
-    name: str
-    scenario: Scenario
+    rig: Rig
     k: int = 0
-    lost: int = 0  # commands
     attack: str = ""  # the truth, in words
     alarm: str = ""  # the announced verdict, in words
-    readings: list[float | None] = field(default_factory=list)
     _true_cause: str | None = None
     _began: int = 0
     _announced: str | None = None
@@ -36,13 +33,15 @@ class Panel:
     _held: int = 0
 
     @property
+    def name(self) -> str:
+        return self.rig.name
+
+    @property
     def plant(self) -> Plant:
-        return self.scenario.plant
+        return self.rig.scenario.plant
 
     def update(self, sample: dict[str, Any], result: dict[str, Any]) -> list[Event]:
-        self.k, self.readings = result["k"], sample["y"]
-        rho = sample.get("rho", True)
-        self.lost += rho.count(False) if isinstance(rho, list) else len(self.plant.inputs) * (rho is False)
+        self.k = result["k"]
         return [
             event for event in (self._follow_truth(sample["truth"]), self._follow_result(result)) if event
         ]
@@ -55,7 +54,10 @@ class Panel:
             return Event("truth", self.name, self.k, "(the simulated attack ends)") if changed else None
         if not changed:
             return None
-        size = next(attack.size for attack in self.scenario.attacks if attack.on == cause)
+        steps = (
+            each for each in self.rig.attacks().values() if (each.action, each.shape) == ("add", "constant")
+        )
+        size = next((each.size for each in steps if each.on == cause and cause in self.plant.channels), None)
         self._began, self.attack = self.k, self._describe(cause, size)
         return Event("truth", self.name, self.k, f"(a simulated attack begins: {self.attack})")
 

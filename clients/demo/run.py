@@ -1,67 +1,100 @@
 """Starts the service, and streams the demo's plants to it over its WebSocket."""
 
 import asyncio
+import gc
+import signal
 from collections import deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...estimators import load_scenario, simulate, warm_up
-from ...estimators.scenario import Scenario
-from ...service.server import running
-from ..client import AsyncClient
+from ...estimators import warm_up
+from ...service.server import Options, running
+from ..client import AsyncClient, ClientError
+from ..dashboard import site
 from .board import Event, Panel
+from .controls import Controls
+from .journal import Journal
+from .launch import open_browser, preferred_port
+from .rig import Rig, load_rigs
 from .view import show
 
-PLANTS = ("quadruple-tank", "heater-board", "pump-station")
 RATE = 10  # samples a second, for each plant
 
 _ENDLESS = 10**12  # steps
 
 
-def load_demo(name: str) -> Scenario:
-    return load_scenario(Path(__file__).parent / "scenarios" / f"{name}.yaml")
-
-
-def run_demo(port: int, seconds: float | None, progress: Callable[[str], None]) -> None:
-    with suppress(KeyboardInterrupt):
+def run_demo(
+    port: int | None, data: Path | None, seconds: float | None, browser: bool, progress: Callable[[str], None]
+) -> None:
+    steps = _ENDLESS if seconds is None else min(max(round(seconds * RATE), 1), _ENDLESS)
+    with suppress(KeyboardInterrupt, asyncio.CancelledError), ExitStack() as stack:
         # On the main thread, where Ctrl-C need not wait for the compiler to finish.
         warm_up(progress)
-        with TemporaryDirectory(prefix="loopwarden-demo-") as data:
-            asyncio.run(_run(port, Path(data), seconds))
+        for rig in load_rigs().values():
+            rig.step()  # The simulator has a kernel too.
+        gc.freeze()
+        data = data or Path(stack.enter_context(TemporaryDirectory(prefix="loopwarden-demo-")))
+        journal = stack.enter_context(closing(Journal(data)))
+        stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
+        asyncio.run(_run(preferred_port() if port is None else port, data, journal, steps, browser))
     print("The demo has stopped. For a log of your own: loopwarden replay PLANT LOG")
 
 
-async def _run(port: int, data: Path, seconds: float | None) -> None:
-    panels = [Panel(name, load_demo(name)) for name in PLANTS]
-    async with running("127.0.0.1", port, data) as url, AsyncClient(url) as client:
-        for panel in panels:
-            await client.put_plant(panel.name, panel.plant.document)
-        print(f"Loopwarden is ready at {url} (API: {url}/docs)")
+async def _run(port: int, data: Path, journal: Journal, steps: int, browser: bool) -> None:
+    loop, task = asyncio.get_running_loop(), asyncio.current_task()
+    assert task is not None
+    signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
+    rigs = load_rigs()
+    panels = [Panel(rig) for rig in rigs.values()]
+    options = Options(site=site(Controls(rigs, journal)))
+    async with running("127.0.0.1", port, data, options=options) as url, AsyncClient(url) as client:
+        for rig in rigs.values():
+            if next_k := (await client.put_plant(rig.name, rig.scenario.plant.document))["next_k"]:
+                rig.resume(next_k, journal.state(rig.name, next_k - 1))
+        print(f"The dashboard is ready at {url} (API: {url}/docs)")
         print(f"Streaming {len(panels)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
-        print("The service sees only commands and readings. The first attack comes in 8 s.\n")
-        steps = _ENDLESS if seconds is None else min(max(round(seconds * RATE), 1), _ENDLESS)
+        print("The service sees only commands and readings.")
+        print("Attacks follow a script, until you launch your own from a plant's page.\n")
+        if browser:
+            open_browser(url)
         with show(panels) as report:
             async with asyncio.TaskGroup() as tasks:
                 for panel in panels:
-                    tasks.create_task(_feed(client, panel, steps, report))
+                    tasks.create_task(_feed(client, panel, _samples(panel.rig, journal, steps), report))
 
 
-async def _feed(client: AsyncClient, panel: Panel, steps: int, report: Callable[[list[Event]], None]) -> None:
+async def _samples(rig: Rig, journal: Journal, steps: int) -> AsyncIterator[dict[str, Any]]:
+    clock = asyncio.get_running_loop().time
+    due, now = clock(), datetime.now(UTC)
+    for _ in range(steps):
+        sample = rig.step()
+        journal.add(rig.name, sample["k"], sample["truth"], rig.state())
+        now = max(now, datetime.now(UTC))  # A clock that is set back must not make a conflict.
+        yield sample | {"t": now.isoformat(timespec="milliseconds")}
+        # After a stall, such as a laptop's sleep, go on at the usual pace.
+        due = max(due + 1 / RATE, clock())
+        await asyncio.sleep(due - clock())
+
+
+async def _feed(
+    client: AsyncClient,
+    panel: Panel,
+    samples: AsyncIterator[dict[str, Any]],
+    report: Callable[[list[Event]], None],
+) -> None:
     sent: deque[dict[str, Any]] = deque()
 
-    async def samples() -> AsyncIterator[dict[str, Any]]:
-        clock = asyncio.get_running_loop().time
-        due = clock()
-        for run in simulate(panel.scenario, steps=steps):
-            for sample in run.rows():
-                sent.append(sample)
-                yield {key: value for key, value in sample.items() if key != "truth"}
-                # After a stall, such as a laptop's sleep, go on at the usual pace.
-                due = max(due + 1 / RATE, clock())
-                await asyncio.sleep(due - clock())
+    async def without_truth() -> AsyncIterator[dict[str, Any]]:
+        async for sample in samples:
+            sent.append(sample)
+            yield {key: value for key, value in sample.items() if key != "truth"}
 
-    async for result in client.stream(panel.name, samples()):
-        report(panel.update(sent.popleft(), result))
+    try:
+        async for result in client.stream(panel.name, without_truth()):
+            report(panel.update(sent.popleft(), result))
+    except ClientError as error:  # A viewer may delete or replace a plant; the others go on.
+        report([Event("truth", panel.name, panel.k, f"(no longer simulated: {error})")])

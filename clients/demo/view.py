@@ -36,27 +36,18 @@ def _print_plainly(events: list[Event]) -> None:
 
 
 def _line(event: Event) -> str:
-    return f"{event.plant:<14} k={event.k:<4} {event.text}"
+    return f"{event.plant:<15} k={event.k:<4} {event.text}"
 
 
 def _table(panels: Sequence[Panel]) -> Table:
-    table = Table(box=box.ROUNDED, show_lines=True)
+    table = Table(box=box.ROUNDED)
     table.add_column("Plant", width=18)
-    table.add_column("Readings", width=17)
-    table.add_column("Simulated truth", width=16)
-    table.add_column("Loopwarden says", width=16)
+    table.add_column("Simulated truth", width=24)
+    table.add_column("Loopwarden says", width=28)
     for panel in panels:
-        about = Text.assemble((panel.name, "bold"), f"\n{panel.plant.kind}\nk={panel.k}")
-        if panel.lost:
-            about.append(f", {panel.lost} lost")
-        readings = (
-            f"{signal.name} {'missing' if value is None else f'{value:.2f} {signal.unit}'}"
-            for signal, value in zip(panel.plant.outputs, panel.readings, strict=False)
-        )
         table.add_row(
-            about,
-            Text("\n".join(readings)),
-            Text(panel.attack.replace(" ", "\n", 1), "yellow") if panel.attack else Text("no attack", "dim"),
-            Text(f"ALARM\n{panel.alarm}", "bold red") if panel.alarm else Text("normal", "green"),
+            Text.assemble((panel.name, "bold"), "\n", (panel.plant.kind, "dim")),
+            Text(panel.attack, "yellow") if panel.attack else Text("no attack", "dim"),
+            Text(f"ALARM {panel.alarm}", "bold red") if panel.alarm else Text("normal", "green"),
         )
     return table

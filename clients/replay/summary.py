@@ -21,6 +21,14 @@ class Summary:
     def alarmed(self) -> bool:
         return self._episodes.count > 0
 
+    @property
+    def samples(self) -> int:
+        return self._spacing.samples
+
+    @property
+    def episodes(self) -> int:
+        return self._episodes.count
+
     def add(self, result: dict[str, Any]) -> None:
         self._episodes.add(result)
         repeats = self._spacing.repeats

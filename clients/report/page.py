@@ -23,16 +23,11 @@ _CAUSES_NAMED = 3  # in a row of the table
 
 def render(recording: Recording, plant_name: str, log_name: str, notes: list[str]) -> bytes:
     recording.finish()
-    licence = f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n"
-    scripts = ("vendor/uplot/uPlot.iife.min.js", "report/assets/plots.js", "report/assets/report.js")
-    script = licence + "\n".join(map(_asset, scripts))
-    style = "\n".join(map(_asset, ("vendor/uplot/uPlot.min.css", "report/assets/report.css")))
     if (width := recording.thinned.width) > 1:
         thinning = f"each point of a plot spans {width:,} samples, from their least value to their greatest"
         notes = [*notes, thinning]
     page = Template(_asset("report/assets/page.html")).substitute(
-        policy=f"default-src 'none'; script-src {_hash(script)}; style-src {_hash(style)}; img-src data:; "
-        "base-uri 'none'; form-action 'none'",
+        policy=policy(),
         log=_text(log_name),
         facts=_text(_facts(recording, plant_name)),
         state="alarm" if recording.episodes.count else "calm",
@@ -41,10 +36,18 @@ def render(recording: Recording, plant_name: str, log_name: str, notes: list[str
         episodes=_table(recording),
         # Without a "<", no name can end the element that holds the data.
         data=orjson.dumps(Panels(recording).document()).decode().replace("<", "\\u003c"),
-        style=style,
-        script=script,
+        style=_style(),
+        script=_script(),
     )
     return page.encode()
+
+
+def policy() -> str:
+    """The page's Content-Security-Policy."""
+    return (
+        f"default-src 'none'; script-src {_hash(_script())}; style-src {_hash(_style())}; img-src data:; "
+        "base-uri 'none'; form-action 'none'"
+    )
 
 
 def verdict(recording: Recording) -> str:
@@ -115,6 +118,16 @@ def _when(recording: Recording, moment: Moment) -> str:
 
 def _text(text: str) -> str:
     return escape(printable(text))
+
+
+def _script() -> str:
+    licence = f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n"
+    scripts = ("vendor/uplot/uPlot.iife.min.js", "report/assets/plots.js", "report/assets/report.js")
+    return licence + "\n".join(map(_asset, scripts))
+
+
+def _style() -> str:
+    return "\n".join(map(_asset, ("vendor/uplot/uPlot.min.css", "report/assets/report.css")))
 
 
 def _asset(name: str) -> str:

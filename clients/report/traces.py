@@ -8,6 +8,7 @@ import numpy as np
 
 from ...estimators import Plant
 from ...estimators.arrays import Floats
+from ...estimators.readings import expected_readings
 from ...service.samples import Sample
 
 MOST_STATES = 24  # A fitted model can have hundreds, which mean nothing to a reader.
@@ -42,7 +43,7 @@ class Traces:
             "misfit": -np.log10(np.maximum(p_value, 1e-30)),
             "hypotheses": _table(hypotheses, len(hypotheses[0])),
             "reading": _table([sample.y for sample in samples], outputs),
-            "estimate": self._expected_readings(x, command),
+            "estimate": expected_readings(self._plant, x, command),
             "sensor_bias": field("sensor_bias", outputs),
             "command": command,
             **_banded("disturbance", field("disturbance", inputs), field("disturbance_std", inputs)),
@@ -59,14 +60,6 @@ class Traces:
         held = np.take_along_axis(known, latest, axis=0)[1:]
         self._held = held[-1]
         return held
-
-    def _expected_readings(self, x: Floats, u: Floats) -> Floats:
-        """What honest sensors would read at the estimated state."""
-        model, nonlinear = self._plant.model, self._plant.nonlinear
-        if nonlinear is not None:
-            return np.array([nonlinear.around(model, *point)[2] for point in zip(x, u, strict=True)])
-        with np.errstate(all="ignore"):
-            return np.asarray(model.y0 + x @ model.C.T + (u - model.u0) @ model.D.T)
 
 
 def _table(rows: Sequence[Any], width: int) -> Floats:

@@ -13,6 +13,8 @@ _VIEW, _INGEST, _OPERATE, _ADMIN = (Role.VIEW,), (Role.INGEST,), (Role.OPERATE,)
 # Parameters go unnamed. A route outside /v1/plants/{} must itself keep to `Caller.may_see`.
 ROLES: dict[tuple[str, str], tuple[Role, ...]] = {
     ("GET", "/"): _PUBLIC,
+    ("GET", "/static/{}"): _PUBLIC,
+    ("GET", "/favicon.ico"): _PUBLIC,
     ("GET", "/docs"): _PUBLIC,
     ("GET", "/openapi.json"): _PUBLIC,
     ("GET", "/healthz"): _PUBLIC,
@@ -38,6 +40,11 @@ ROLES: dict[tuple[str, str], tuple[Role, ...]] = {
     ("POST", "/v1/plants/{}/ids"): _INGEST,
     ("POST", "/v1/ids"): _INGEST,
     ("POST", "/v1/plants/{}/reset"): _OPERATE,
+    ("POST", "/v1/plants/{}/replay"): _OPERATE,
+    ("GET", "/v1/reports/{}"): _PUBLIC,  # Its key cannot be guessed.
+    ("GET", "/v1/demo"): _VIEW,
+    ("POST", "/v1/demo/plants/{}/attacks/{}"): _OPERATE,
+    ("DELETE", "/v1/demo/plants/{}/attacks/{}"): _OPERATE,
     ("POST", "/v1/plants/{}/out-of-service"): _OPERATE,
     ("POST", "/v1/plants/{}/in-service"): _OPERATE,
     ("GET", "/v1/plants/{}/out-of-service"): _VIEW,

@@ -149,9 +149,10 @@ class Me(BaseModel):
     name: str | None = Field(None, examples=["alice"])
     role: Role | None = None
     plants: list[str] | None = Field(None, description="The token's scope; `null` for every plant.")
+    demo: bool = Field(description="Whether this is `loopwarden demo`.")
 
 
-def access_routes(keyring: Keyring) -> APIRouter:
+def access_routes(keyring: Keyring, demo: bool) -> APIRouter:
     router = APIRouter(tags=["access"])
 
     @router.get("/v1/me")
@@ -160,9 +161,11 @@ def access_routes(keyring: Keyring) -> APIRouter:
         response.headers["Cache-Control"] = "no-store"
         found: Caller | None = request.scope.get(CALLER)
         if found is None:
-            return Me(tokens_required=True, name=None, plants=None)
+            return Me(tokens_required=True, name=None, plants=None, demo=demo)
         plants = None if found.plants is None else sorted(found.plants)
-        return Me(tokens_required=keyring.required, name=found.name, role=found.role, plants=plants)
+        return Me(
+            tokens_required=keyring.required, name=found.name, role=found.role, plants=plants, demo=demo
+        )
 
     return router
 

@@ -17,10 +17,15 @@ from ..fleet import Fleet
 from ..history import History
 from ..ingest.intake import Intake
 from ..metrics import Metrics
+from ..replays import Replays
+from ..site import Site
 from ..status import Statuses
 from .access import Guard, access_routes, describe_access, note_refusal
 from .alarms import alarm_routes, outage_routes
+from .demo import demo_routes
 from .ingest import ingest_routes
+from .pages import page_routes
+from .replays import replay_routes
 from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
 from .sockets import close_with, socket_routes
 from .status import status_routes
@@ -35,7 +40,8 @@ OpenAPI cannot describe the two WebSocket routes:
 - `/v1/plants/{plant_id}/stream` takes the same messages as `POST /v1/plants/{plant_id}/samples` and
   answers each in order. A client may send without waiting.
 - `/v1/plants/{plant_id}/watch` sends every new result to a viewer. One that reads too slowly gets
-  `{"gap": {"revision", "from_k", "to_k", "missed"}}` in place of the results it lost.
+  `{"gap": {"revision", "from_k", "to_k", "missed"}}` in place of the results it lost. It takes
+  `samples=true`, as `GET /v1/plants/{plant_id}/results` does.
 
 Once `loopwarden token create` has made a token, requests need one, as `Authorization: Bearer TOKEN`.
 A browser's WebSocket offers the subprotocols `loopwarden` and `bearer.TOKEN` instead.
@@ -55,13 +61,14 @@ class _App(FastAPI):
 
 
 def create_app(
-    fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake
+    fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake, site: Site
 ) -> FastAPI:
     metrics = Metrics()
     app = _App(
         title="Loopwarden",
         version=version("loopwarden"),
         description=_DESCRIPTION,
+        docs_url=None,
         redoc_url=None,
         swagger_ui_oauth2_redirect_url=None,
         redirect_slashes=False,
@@ -75,9 +82,12 @@ def create_app(
         check_routes(Checks(), history),
         alarm_routes(fleet.alarms),
         outage_routes(fleet.alarms),
-        socket_routes(fleet),
+        replay_routes(Replays(history, site.replay_worker)),
+        socket_routes(fleet, history),
         status_routes(statuses, metrics),
-        access_routes(keyring),
+        access_routes(keyring, demo=site.demo is not None),
+        demo_routes(site.demo),
+        page_routes(site),
         probe_routes(fleet),
     ):
         app.include_router(router)

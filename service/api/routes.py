@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
-from fastapi.responses import RedirectResponse, StreamingResponse
+from fastapi.responses import StreamingResponse
 
 from ...estimators.block import LARGEST_K
 from .. import limits
@@ -19,6 +19,7 @@ from .schemas import errors
 
 PlantId = Annotated[str, Path(examples=["tank"], json_schema_extra={"pattern": f"^{PLANT_ID.pattern}$"})]
 HistoryQuery = Annotated[schemas.HistoryQuery, Query()]
+ResultQuery = Annotated[schemas.ResultQuery, Query()]
 CheckQuery = Annotated[schemas.CheckQuery, Query()]
 
 _JSON_LINES = "application/x-ndjson"
@@ -105,9 +106,9 @@ def history_routes(history: History) -> APIRouter:
         return json_reply(await history.page(plant_id, part, span, query.limit))
 
     @router.get("/results", response_model=schemas.ResultPage, responses=also_lines)
-    async def read_results(plant_id: PlantId, query: HistoryQuery) -> Response:
+    async def read_results(plant_id: PlantId, query: ResultQuery) -> Response:
         """Stored results, in order."""
-        return await read(plant_id, "results", query)
+        return await read(plant_id, "annotated" if query.samples else "results", query)
 
     @router.get("/samples", response_model=schemas.SamplePage, responses=also_lines)
     async def read_samples(plant_id: PlantId, query: HistoryQuery) -> Response:
@@ -170,10 +171,6 @@ def probe_routes(fleet: Fleet) -> APIRouter:
         if not fleet.ready.is_set():
             raise Unavailable("the estimators are being compiled")
         return schemas.Status(status="ok")
-
-    @router.get("/", include_in_schema=False)
-    async def home() -> Response:
-        return RedirectResponse("docs")
 
     return router
 

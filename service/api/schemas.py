@@ -77,6 +77,20 @@ class Result(BaseModel):
     revision: int
 
 
+class LoggedSample(BaseModel):
+    y: list[float | None]
+    u: list[float | None] = Field(description="As sent; `null` held the previous command.")
+    rho: list[bool]
+    ids: bool | None
+
+
+class AnnotatedResult(Result):
+    """A result, as `samples=true` gives it."""
+
+    sample: LoggedSample
+    y_estimate: list[float | None] | None = Field(description="What honest sensors would read at `x`.")
+
+
 class Revision(BaseModel):
     """One life of a plant's estimator. A reset or a replacement opens the next."""
 
@@ -106,7 +120,7 @@ class Page(BaseModel):
 
 
 class ResultPage(Page):
-    results: list[Result]
+    results: list[Result] | list[AnnotatedResult]
 
 
 class SamplePage(Page):
@@ -123,6 +137,10 @@ class HistoryQuery(BaseModel):
     format: Literal["json", "jsonl"] = Field(
         "json", description="`jsonl` sends the whole range as JSON Lines, without pages."
     )
+
+
+class ResultQuery(HistoryQuery):
+    samples: bool = Field(False, description="Add `sample` and `y_estimate` to each result.")
 
 
 class CheckQuery(BaseModel):

@@ -14,6 +14,7 @@ from .. import limits
 from ..block import Feed
 from ..errors import RefusedSample, ServiceError, TooLarge, Unavailable
 from ..fleet import Fleet
+from ..history import History
 from ..session import Session
 from ..watchers import Watcher
 
@@ -21,7 +22,7 @@ from ..watchers import Watcher
 _SENDS_PER_TURN = 128
 
 
-def socket_routes(fleet: Fleet) -> APIRouter:
+def socket_routes(fleet: Fleet, history: History) -> APIRouter:
     router = APIRouter(prefix="/v1/plants/{plant_id}")
 
     @router.websocket("/stream")
@@ -31,9 +32,10 @@ def socket_routes(fleet: Fleet) -> APIRouter:
         await _until_either_ends(connection.read(), connection.answer())
 
     @router.websocket("/watch")
-    async def watch(socket: WebSocket, plant_id: str) -> None:
+    async def watch(socket: WebSocket, plant_id: str, samples: bool = False) -> None:
+        annotator = history.annotator(plant_id) if samples else None
         # Joined before the handshake ends, so that a connected viewer misses nothing sent afterwards.
-        with (await fleet.session(plant_id)).audience.join() as watcher:
+        with (await fleet.session(plant_id)).audience.join(annotator) as watcher:
             await socket.accept()
             await _until_either_ends(_ignore_input(socket), _show(socket, watcher))
 

@@ -46,5 +46,5 @@ def test_only_the_servers_own_page_opens_a_socket(server, new_plant, route):
     ],
 )
 def test_local_callers_and_followed_links_are_admins(http, headers):
-    me = {"tokens_required": False, "name": "local", "role": "admin", "plants": None}
+    me = {"tokens_required": False, "name": "local", "role": "admin", "plants": None, "demo": False}
     assert http.get("/v1/me", headers=headers).json() == me

@@ -9,10 +9,14 @@ from typing import Self
 
 _MAIN = """
 import sys
+from pathlib import Path
+from loopwarden.clients.dashboard import site
 from loopwarden.service.errors import ServiceError
-from loopwarden.service.server import serve
+from loopwarden.service.server import Options, serve
+announce = lambda url: print(url, flush=True)
+options = Options(site=site(), delivery=Path(sys.argv[3]) if sys.argv[3] else None)
 try:
-    serve("127.0.0.1", int(sys.argv[1]), sys.argv[2], on_ready=lambda url: print(url, flush=True))
+    serve("127.0.0.1", int(sys.argv[1]), sys.argv[2], announce, options=options)
 except ServiceError as error:
     sys.exit(error.message)
 """
@@ -28,7 +32,8 @@ class ServerFailed(Exception):
 class Server:
     """Use it as a context manager, or call `start` and `stop`. A restart keeps the port and the folder."""
 
-    def __init__(self, data: Path, port: int = 0) -> None:
+    def __init__(self, data: Path, port: int = 0, delivery: Path | None = None) -> None:
+        self._delivery = delivery
         self.data = data
         self.port = port
         self.url = ""
@@ -56,7 +61,7 @@ class Server:
 
     def start(self) -> Self:
         process = self._process = subprocess.Popen(
-            [sys.executable, "-c", _MAIN, str(self.port), str(self.data)],
+            [sys.executable, "-c", _MAIN, str(self.port), str(self.data), str(self._delivery or "")],
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             text=True,

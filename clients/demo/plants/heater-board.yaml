@@ -1,6 +1,10 @@
 # Two heaters that warm each other, each with a thermistor that lags it by 20 s.
 period: 2
-states: [heater1_rise, heater2_rise, sensor1_rise, sensor2_rise]
+states:
+  - {name: heater1_rise, unit: °C}
+  - {name: heater2_rise, unit: °C}
+  - {name: sensor1_rise, unit: °C}
+  - {name: sensor2_rise, unit: °C}
 inputs:
   - {name: heater1, unit: "%"}
   - {name: heater2, unit: "%"}
@@ -22,3 +26,4 @@ model:
   Q: [0.001, 0.001, 0.0001, 0.0001]
   R: 0.01
   P0: 0.05
+network: {arrival_rate: 0.99, missing_rate: 0.002}

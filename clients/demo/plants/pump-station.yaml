@@ -1,6 +1,9 @@
 # A pump fills a reservoir and a valve drains it. Their commands go by radio, and some are lost.
 period: 2
-states: [inflow_rise, outflow_rise, level_rise]
+states:
+  - {name: inflow_rise, unit: L/s}
+  - {name: outflow_rise, unit: L/s}
+  - {name: level_rise, unit: m}
 inputs:
   - {name: pump, unit: "%"}
   - {name: valve, unit: "%"}

@@ -1,7 +1,11 @@
 # The quadruple-tank process, linearised where 70 % and 60 % of the pumps' flows go to the lower tanks.
 # Pump 1 feeds tanks 1 and 4, pump 2 feeds tanks 2 and 3; tank 3 drains into 1, and 4 into 2.
 period: 1
-states: [rise1, rise2, rise3, rise4]
+states:
+  - {name: rise1, unit: cm}
+  - {name: rise2, unit: cm}
+  - {name: rise3, unit: cm}
+  - {name: rise4, unit: cm}
 inputs:
   - {name: pump1, unit: V}
   - {name: pump2, unit: V}
@@ -25,3 +29,4 @@ model:
   Q: 0.0001
   R: 0.0025
   P0: 0.01
+network: {arrival_rate: 0.99, missing_rate: 0.002}
