@@ -1,0 +1,202 @@
+/** Lays the plots out and draws those on screen, on animation frames, with one cursor. */
+
+import { fill, h } from "../dom.js";
+import { Clock } from "./clock.js";
+import { Figure } from "./figure.js";
+import { causeInView, eventsOf, sectionsOf } from "./panels.js";
+
+/** @typedef {import("./panels.js").Panel} Panel */
+/** @typedef {import("./chart.js").Frame} Frame */
+
+const REDRAW_MS = 150;
+
+export class Board {
+  events = h("div", { class: "events" });
+  plots = h("div", { class: "plots" });
+  /** @type {number | null} The cursor, as a share of the window, so that it stays under a resting pointer. */
+  #share = null;
+  /** @type {string | null} */
+  #blamed = null;
+  #search = "";
+  /** @type {Map<string, Figure>} By all that their panel says. */
+  #figures = new Map();
+  /** @type {Map<Element, boolean>} */
+  #onScreen = new Map();
+  /** @type {Frame | null} */
+  #frame = null;
+  #outline = "";
+  #changed = false;
+  #request = 0;
+  #drawnAt = -Infinity;
+  #arranged = false;
+  #watcher;
+  #plant;
+  #feed;
+  #marker;
+  #signal;
+  #onDraw;
+
+  /**
+   * @param {import("./types.js").Plant} plant
+   * @param {import("./feed.js").Feed} feed
+   * @param {{marker: number | null, signal: AbortSignal, onDraw: (frame: Frame | null) => void}} options
+   */
+  constructor(plant, feed, { marker, signal, onDraw }) {
+    this.#plant = plant;
+    this.#feed = feed;
+    this.#marker = marker;
+    this.#signal = signal;
+    this.#onDraw = onDraw;
+    this.#watcher = new IntersectionObserver(
+      (entries) => {
+        for (const { target, isIntersecting } of entries) {
+          if (this.#onScreen.has(target)) this.#onScreen.set(target, isIntersecting);
+        }
+        this.#schedule();
+      },
+      { rootMargin: "100px" },
+    );
+    const rebuild = () => {
+      for (const figure of this.#figures.values()) figure.release();
+      this.refresh();
+    };
+    const resized = new ResizeObserver(rebuild);
+    resized.observe(this.events);
+    window.addEventListener("themechange", rebuild, { signal });
+    signal.addEventListener("abort", () => {
+      cancelAnimationFrame(this.#request);
+      this.#watcher.disconnect();
+      resized.disconnect();
+      for (const figure of this.#figures.values()) figure.release();
+    });
+  }
+
+  /** The step under the cursor. */
+  get cursor() {
+    const { start, end } = this.#feed.trace;
+    return this.#share === null ? null : Math.max(Math.round(start + this.#share * (end - start)), 0);
+  }
+
+  set cursor(k) {
+    const { start, end } = this.#feed.trace;
+    this.#point(k === null ? null : (k - start) / (end - start));
+  }
+
+  /** Say that the feed has changed. It is cheap enough to call for every sample. */
+  refresh() {
+    this.#changed = true;
+    this.#schedule();
+  }
+
+  /** Call this with each status: it also gives plots to what has come in since. @param {string | null} cause */
+  blame(cause) {
+    this.#blamed = cause;
+    this.#rearrange();
+  }
+
+  /** Show only the plots whose name holds this text. @param {string} text */
+  search(text) {
+    this.#search = text.trim().toLowerCase();
+    this.#rearrange();
+  }
+
+  #rearrange() {
+    this.#arranged = false;
+    this.refresh();
+  }
+
+  /** @param {number | null} share */
+  #point(share) {
+    this.#share = share === null ? null : Math.min(Math.max(share, 0), 1);
+    this.#schedule();
+  }
+
+  #schedule() {
+    if (!this.#request && !this.#signal.aborted) this.#request = requestAnimationFrame((now) => this.#draw(now));
+  }
+
+  /** @param {number} now */
+  #draw(now) {
+    this.#request = 0;
+    const { trace, ready } = this.#feed;
+    if (ready && (this.#changed || this.#frame === null)) {
+      // The frame's arrays must match the trace, so nothing is drawn from an old one.
+      if (now - this.#drawnAt < REDRAW_MS && this.#frame?.trace === trace) return this.#schedule();
+      const fresh = this.#frame?.trace !== trace;
+      this.#frame = this.#frameOf(trace);
+      this.#changed = false;
+      this.#drawnAt = now;
+      if (fresh || !this.#arranged) this.#arrange();
+      this.#arranged = true;
+    }
+    const frame = ready ? this.#frame : null;
+    if (frame) {
+      for (const figure of this.#figures.values()) {
+        if (this.#onScreen.get(figure.element)) figure.draw(frame, this.cursor);
+        else figure.release();
+      }
+    }
+    this.#onDraw(frame);
+  }
+
+  /** @param {import("./trace.js").Trace} trace @returns {Frame} */
+  #frameOf(trace) {
+    const style = getComputedStyle(document.documentElement);
+    return {
+      trace,
+      clock: new Clock(trace, this.#plant.period),
+      steps: trace.steps(),
+      start: trace.start,
+      end: trace.end,
+      alarms: trace.read("event", "alarm")[1],
+      marker: this.#marker,
+      colour: (name) => style.getPropertyValue(`--${name}`),
+      rem: parseFloat(style.fontSize),
+    };
+  }
+
+  #arrange() {
+    const { trace, live } = this.#feed;
+    const blamed = (live && this.#blamed) || causeInView(trace, live ? null : this.#marker);
+    const events = eventsOf(this.#plant, trace);
+    const found = (/** @type {Panel} */ panel) => panel.title.toLowerCase().includes(this.#search);
+    const sections = sectionsOf(this.#plant, trace, blamed)
+      .map(({ title, panels }) => ({ title, panels: panels.filter(found) }))
+      .filter(({ panels }) => panels.length > 0);
+    const outline = JSON.stringify([events, sections]);
+    if (outline === this.#outline) return;
+    this.#outline = outline;
+
+    const unused = this.#figures;
+    this.#figures = new Map();
+    const place = (/** @type {Panel} */ panel) => {
+      const key = JSON.stringify(panel);
+      const figure = unused.get(key) ?? this.#newFigure(panel);
+      unused.delete(key);
+      this.#figures.set(key, figure);
+      return figure.element;
+    };
+    fill(this.events, place(events));
+    fill(
+      this.plots,
+      sections.map(({ title, panels }) => h("section", null, h("h2", null, title), h("div", null, panels.map(place)))),
+      sections.length === 0 && h("p", { class: "empty" }, "No signal has such a name."),
+    );
+    for (const figure of unused.values()) {
+      figure.release();
+      this.#watcher.unobserve(figure.element);
+      this.#onScreen.delete(figure.element);
+    }
+  }
+
+  /** @param {Panel} panel */
+  #newFigure(panel) {
+    const figure = new Figure(panel, {
+      point: (share) => this.#point(share),
+      select: (from, to) => this.#feed.show(to, to - from + 1),
+    });
+    this.#onScreen.set(figure.element, false);
+    this.#watcher.observe(figure.element);
+    return figure;
+  }
+}

@@ -1,0 +1,62 @@
+/** The shapes that the API gives the plant view. */
+
+/** @typedef {(number | null)[] | null} Values */
+
+/**
+ * @typedef {object} Result
+ * @property {number} k
+ * @property {string | number | null} t
+ * @property {number} revision
+ * @property {Values} x
+ * @property {Values} x_std
+ * @property {Values} disturbance
+ * @property {Values} disturbance_std
+ * @property {Values} sensor_bias
+ * @property {Values} [y_estimate]
+ * @property {Record<string, number> | null} hypotheses
+ * @property {number | null} p_value
+ * @property {boolean} alarm
+ * @property {string | null} cause
+ * @property {boolean} [restarted]
+ * @property {{y: Values, u?: Values, rho?: boolean | boolean[] | null, ids?: boolean | null}} [sample]
+ * @property {{x?: Values, disturbance?: Values, sensor_bias?: Values, cause?: string | null} | null} [truth]
+ */
+
+/**
+ * @typedef {object} Status
+ * @property {"no_data" | "normal" | "stale" | "alarm" | "out_of_service"} state
+ * @property {string | null} alarm_id
+ * @property {string | null} alarm_state
+ * @property {string | null} alarm_since
+ * @property {string | null} cause
+ * @property {number | null} onset
+ * @property {number | null} size
+ * @property {string | null} unit
+ * @property {number} unacknowledged
+ * @property {boolean} out_of_service
+ * @property {number} sensors_out
+ * @property {boolean} stale
+ * @property {string | null} data_time
+ * @property {number | null} data_age
+ * @property {number} revision
+ * @property {number} samples
+ * @property {number | null} next_k
+ */
+
+/** @typedef {{name: string, unit: string}} Signal */
+
+/**
+ * One revision of a plant.
+ * @typedef {object} Plant
+ * @property {string} id
+ * @property {number} revision
+ * @property {boolean} current Whether it is the revision that takes samples.
+ * @property {number | null} latest Its last step when it was read.
+ * @property {number} period
+ * @property {string} kind
+ * @property {Signal[]} inputs
+ * @property {Signal[]} outputs
+ * @property {Signal[]} states
+ */
+
+export {};

@@ -1,0 +1,136 @@
+/** The plant's state in a sentence, and what an operator can do about it. */
+
+import * as actions from "../alarm-actions.js";
+import { get } from "../api.js";
+import { fill, h, setText } from "../dom.js";
+import { formatAge, formatCause, formatCount, formatTime } from "../format.js";
+import { may } from "../session.js";
+import { moment } from "./clock.js";
+import { secondsOf } from "./trace.js";
+
+/** @typedef {import("./types.js").Status} Status */
+/** @typedef {{sensor: string | null, since: string, by: string, comment: string | null}} Outage */
+
+export class Verdict {
+  #badge = h("span", { class: "badge", role: "status" }, "Connecting");
+  #sentence = h("p", { class: "sentence", "data-testid": "verdict" });
+  #detail = h("p", { class: "muted" });
+  #actions = h("div", { class: "toolbar" });
+  #outages = h("ul", { class: "outages" });
+  element = h(
+    "div",
+    { class: "verdict card" },
+    this.#badge,
+    h("div", { class: "words" }, this.#sentence, this.#detail),
+    this.#actions,
+    this.#outages,
+  );
+  #onset = { k: -1, text: "" };
+  #offered = "";
+  /** @type {Date | null} */
+  #heard = null;
+  #lastWord = "";
+  #plant;
+  #signal;
+
+  /** @param {import("./types.js").Plant} plant @param {AbortSignal} signal */
+  constructor(plant, signal) {
+    this.#plant = plant;
+    this.#signal = signal;
+  }
+
+  /** @param {Status} status */
+  async show(status) {
+    const outages = status.out_of_service || status.sensors_out ? await this.#readOutages() : [];
+    const age = formatAge(status.data_age);
+    const details = [status.data_age === null ? "" : `Latest reading ${age} ago`];
+    if (status.state === "alarm") {
+      const sentence = `${formatCause(status.cause, status.size, status.unit)} since ${await this.#since(status)}`;
+      const urgent = status.alarm_state === "unacknowledged";
+      const label = urgent ? "▲ Alarm" : `△ Alarm, ${status.alarm_state}`;
+      if (status.stale) this.#say("alarm", "urgent", `${label}, stale`, `${sentence}; no data for ${age}`);
+      else this.#say("alarm", urgent ? "urgent" : "alarm", label, sentence);
+    } else if (status.state === "normal") {
+      this.#say("normal", "", "Normal", "Nothing abnormal is seen");
+    } else if (status.state === "stale") {
+      this.#say("stale", "warn", "◆ Stale", `No data since ${formatTime(status.data_time)}: the plant is not being watched`);
+    } else if (status.state === "no_data") {
+      this.#say("no_data", "warn", "◆ No data", "No reading has arrived yet");
+    } else {
+      this.#say("out_of_service", "aside", "Out of service", "The plant raises no alarm until it is put back");
+    }
+    if (status.unacknowledged) details.push(`${formatCount(status.unacknowledged, "alarm")} unacknowledged`);
+    setText(this.#detail, details.filter(Boolean).join(" · "));
+    this.#heard = new Date();
+    this.#lastWord = this.#sentence.textContent ?? "";
+    this.#offer(status, outages);
+  }
+
+  /** @param {string} reason */
+  showUnknown(reason) {
+    this.#say("unknown", "warn", "◆ Disconnected", `The plant's state is unknown. ${reason}`);
+    setText(this.#detail, this.#heard ? `Last heard at ${formatTime(this.#heard)}: ${this.#lastWord}` : "");
+    this.#offered = "";
+    fill(this.#actions);
+  }
+
+  /** @param {string} state @param {string} look @param {string} label @param {string} sentence */
+  #say(state, look, label, sentence) {
+    this.element.dataset.state = state;
+    this.#badge.className = `badge ${look}`;
+    setText(this.#badge, label);
+    setText(this.#sentence, sentence);
+  }
+
+  /** The time of the estimated onset, which is before the alarm was raised. @param {Status} status */
+  async #since({ onset, revision, alarm_since }) {
+    if (onset !== null && onset !== this.#onset.k) {
+      const query = `revision=${revision}&from_k=${Math.max(onset, 0)}&limit=1`;
+      const { results } = await this.#get(`results?${query}`);
+      const seconds = secondsOf(results[0]?.t ?? null);
+      this.#onset = { k: onset, text: seconds === null ? `step ${onset}` : moment(seconds) };
+    }
+    return onset === null ? formatTime(alarm_since) : this.#onset.text;
+  }
+
+  /** @returns {Promise<Outage[]>} */
+  async #readOutages() {
+    return (await this.#get("out-of-service")).out_of_service;
+  }
+
+  /** @param {string} route */
+  #get(route) {
+    return get(`/v1/plants/${this.#plant.id}/${route}`, { signal: this.#signal, timeout: 5000 });
+  }
+
+  /** The buttons are rebuilt only when they change, so that they keep the focus. @param {Status} status @param {Outage[]} outages */
+  #offer({ alarm_id, alarm_state, cause, out_of_service }, outages) {
+    const offered = JSON.stringify([alarm_id, alarm_state, cause, outages]);
+    if (offered === this.#offered) return;
+    this.#offered = offered;
+    const { id: plant, outputs } = this.#plant;
+    /** @type {(label: string, onclick: () => unknown, look?: string) => HTMLElement | false} */
+    const button = (label, onclick, look) => may("operate") && h("button", { onclick, class: look }, label);
+    const alarm = alarm_id !== null && { id: alarm_id, plant, cause: cause ?? "" };
+    const sensors = outputs.map(({ name }) => name).filter((name) => outages.every((each) => each.sensor !== name));
+    fill(
+      this.#actions,
+      alarm && alarm_state === "unacknowledged" && button("Acknowledge", () => actions.acknowledge(alarm), "primary"),
+      alarm && alarm_state !== "shelved" && button("Shelve", () => actions.shelve(alarm)),
+      alarm && alarm_state === "shelved" && button("Unshelve", () => actions.unshelve(alarm)),
+      alarm && button("Comment", () => actions.comment(alarm)),
+      !out_of_service && button("Take out of service", () => actions.takeOutOfService(plant, sensors)),
+    );
+    fill(
+      this.#outages,
+      outages.map(({ sensor, since, by, comment }) =>
+        h(
+          "li",
+          null,
+          `${sensor ?? "The plant"} is out of service since ${formatTime(since)} (${by}${comment ? `: ${comment}` : ""})`,
+          button("Return to service", () => actions.returnToService(plant, sensor)),
+        ),
+      ),
+    );
+  }
+}
