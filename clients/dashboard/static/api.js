@@ -60,8 +60,6 @@ export async function send(method, path, body, { signal, timeout = TIMEOUT_MS } 
       headers,
       body: raw ? body : JSON.stringify(body),
       cache: "no-store",
-      // Without this, a 401 that offers Basic authentication opens the browser's own password dialog.
-      credentials: token() === null ? "same-origin" : "omit",
       signal: AbortSignal.any([AbortSignal.timeout(timeout), ...(signal ? [signal] : [])]),
     });
     text = await response.text();

@@ -1,15 +1,23 @@
 /** Shows the view that the address names. */
 
+import { mountAddPlant } from "./add-plant.js";
+import { mountAlarms } from "./alarms/view.js";
 import { messageOf } from "./api.js";
 import { emptyState, fill, h } from "./dom.js";
+import { mountFleet } from "./fleet/view.js";
+import { mountReplay } from "./plant/replay.js";
+import { mountPlant } from "./plant/view.js";
 
 /** @typedef {(() => void) | void} Dispose */
 /** @typedef {(element: HTMLElement, id: string, params: URLSearchParams) => Dispose | Promise<Dispose>} Mount */
 
-/** @type {[RegExp, () => Promise<Mount>][]} */
+/** @type {[RegExp, Mount][]} */
 const ROUTES = [
-  [/^\/plants\/([\w-]+)$/, async () => (await import("./plant/view.js")).mountPlant],
-  [/^\/replay\/([\w-]+)$/, async () => (await import("./plant/replay.js")).mountReplay],
+  [/^\/$/, mountFleet],
+  [/^\/alarms$/, (element, _, params) => mountAlarms(element, params)],
+  [/^\/add$/, mountAddPlant],
+  [/^\/plants\/([\w-]+)$/, mountPlant],
+  [/^\/replay\/([\w-]+)$/, mountReplay],
 ];
 
 /**
@@ -48,9 +56,9 @@ export function startRouter(outlet) {
 /** @param {HTMLElement} element */
 async function mount(element) {
   const [path, query] = location.hash.slice(1).split("?");
-  for (const [pattern, load] of ROUTES) {
+  for (const [pattern, view] of ROUTES) {
     const match = pattern.exec(path || "/");
-    if (match) return (await load())(element, match[1], new URLSearchParams(query));
+    if (match) return view(element, match[1], new URLSearchParams(query));
   }
   return fill(element, emptyState("No such page", h("a", { href: "#/" }, "Go to the plants")));
 }
