@@ -105,7 +105,13 @@ class Pipeline:
         if out.sensors or self._settling:
             excused.append("dos:readings")
         self._settling = _SETTLING_SAMPLES if out.sensors else max(self._settling - 1, 0)
-        if out.plant or row["cause"] in excused:
+        if not out.plant and row["cause"] not in excused:
+            return
+        # A verdict can stay on a sensor that is no longer read, and must not hide a misfit of the others.
+        p_value = row["p_value"]
+        if not out.plant and p_value is not None and p_value < self.plant.settings.false_alarm_rate:
+            row.update(cause="unexplained", onset=row["k"])
+        else:
             row.update(alarm=False, cause=None, onset=None)
 
     def _in_service(self, y: list[float | None], out: Outages) -> list[float | None]:
