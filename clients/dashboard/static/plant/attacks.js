@@ -13,17 +13,16 @@ export class Attacks {
   /** Counts the clicks, so that an answer from before one is not taken for the state after it. */
   #changes = 0;
   #id;
-  #signal;
 
-  /** @param {string} id @param {AbortSignal} signal */
-  constructor(id, signal) {
+  /** @param {string} id */
+  constructor(id) {
     this.#id = id;
-    this.#signal = signal;
   }
 
-  async refresh() {
+  /** @param {AbortSignal} [signal] */
+  async refresh(signal) {
     const changes = this.#changes;
-    const { plants } = await get("/v1/demo", { signal: this.#signal, timeout: 5000 });
+    const { plants } = await get("/v1/demo", { signal, timeout: 5000 });
     if (changes !== this.#changes) return;
     /** @type {Attack[]} */
     const attacks = plants[this.#id]?.attacks ?? [];

@@ -19,6 +19,11 @@ import { formatNumber } from "../format.js";
  * @property {number} rem In pixels.
  */
 
+/** Set by a classic script, which runs before the modules. */
+const { uPlot } = /** @type {any} */ (globalThis);
+const LANE_AXIS = 7.8; // rem
+const ONE_COLUMN = matchMedia("(max-width: 900px)");
+
 /** The variable, the width and the dashes of each role; plant.css gives the keys the same. */
 const LOOKS = /** @type {Record<string, [string, number, number[]]>} */ ({
   measured: ["faint", 1.5, []],
@@ -74,7 +79,7 @@ export class Chart {
       ...this.#series(),
       hooks: { setSelect: [select], drawClear: [(/** @type {any} */ plot) => this.#backdrop(plot)] },
     };
-    this.#plot = new /** @type {any} */ (globalThis).uPlot(options, this.#data(), box);
+    this.#plot = new uPlot(options, this.#data(), box);
   }
 
   /** The element that covers the plotting area. @returns {HTMLElement} */
@@ -108,7 +113,7 @@ export class Chart {
       const stroke = () => this.#frame.colour(name);
       if (line.banded) pair(hidden, () => this.#frame.colour("band"));
       const points = { show: false, filter: lonely, size: 4, width: 0, fill: stroke };
-      const paths = line.stepped ? { paths: /** @type {any} */ (globalThis).uPlot.paths.stepped({ align: 1 }) } : {};
+      const paths = line.stepped ? { paths: uPlot.paths.stepped({ align: 1 }) } : {};
       pair({ stroke, width, dash: dash.map((length) => length * devicePixelRatio), points, ...paths }, stroke);
     }
     if (series.length === 1) series.push(hidden);
@@ -156,7 +161,9 @@ export class Chart {
       ticks = clock.ticks(start, end, Math.max(plot.width / rem / 8 - 1, 2));
       return ticks.map(({ k }) => k);
     };
-    return { ...this.#axis(), size: 1.7 * this.#frame.rem, splits, values: () => ticks.map(({ label }) => label) };
+    const axis = { ...this.#axis(), size: 1.7 * this.#frame.rem, splits, values: () => ticks.map(({ label }) => label) };
+    // A grid line is drawn over the lanes, and could cover a short event.
+    return this.#panel.lanes ? { ...axis, grid: { show: false } } : axis;
   }
 
   #valueAxis() {
@@ -165,17 +172,18 @@ export class Chart {
     if (lanes) {
       const splits = () => lanes.map((_, i) => lanes.length - i - 0.5);
       const values = () => lanes.map(({ label }) => label);
-      return { ...this.#axis(), size: 7.6 * rem, grid: { show: false }, splits, values };
+      return { ...this.#axis(), size: LANE_AXIS * rem, grid: { show: false }, splits, values };
     }
     /** @type {(plot: unknown, ticks: number[]) => string[]} */
     const values = (_, ticks) => ticks.map((tick) => formatNumber(tick, null, Math.abs(tick) < 1e-4 ? 2 : 7));
-    return { ...this.#axis(), size: 4.6 * rem, space: 1.7 * rem, values };
+    // In one column, the plots line up with the lanes above them.
+    return { ...this.#axis(), size: (ONE_COLUMN.matches ? LANE_AXIS : 5.2) * rem, space: 1.7 * rem, values };
   }
 
   /** Alarm spans, lost packets and lanes, under the lines. @param {any} plot */
   #backdrop(plot) {
     const { trace, alarms, marker, steps, colour } = this.#frame;
-    const { lanes, cause, marks = [] } = this.#panel;
+    const { lanes, cause, marks } = this.#panel;
     const { ctx, bbox } = plot;
     const pixel = (/** @type {number} */ k) =>
       Math.min(Math.max(plot.valToPos(k, "x", true), bbox.left), bbox.left + bbox.width);
@@ -210,7 +218,7 @@ export class Chart {
       shade(alarms, "alarm-other");
       if (cause) shade(named, "alarm-other");
       shade(named, "alarm", 0, 0.03);
-      for (const [group, key] of marks) shade(trace.read(group, key)[1], "muted", 0.95, 0.05);
+      if (marks) shade(trace.read(...marks)[1], "muted", 0.95, 0.05);
     }
     if (marker !== null && marker >= this.#frame.start && marker <= this.#frame.end) {
       ctx.fillStyle = colour("text");

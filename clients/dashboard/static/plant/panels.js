@@ -22,7 +22,7 @@
  * @property {string} note
  * @property {Line[]} lines
  * @property {Lane[]} [lanes] Rows of events, in place of lines.
- * @property {[string, Key][]} [marks] Lost packets, ticked along the foot.
+ * @property {[string, Key]} [marks] Lost packets, ticked along the foot.
  * @property {string} [cause] The alarms that name this channel.
  * @property {[number, number]} [range] The least that the scale covers.
  */
@@ -75,7 +75,7 @@ export function sectionsOf(plant, trace, blamed) {
       { label: "reading", role: "measured", group: "y", key },
       { label: "estimate", role: "estimate", group: "y_estimate", key },
     ];
-    return panel(`y${key}`, name, ["reading", unit], lines, { cause: `sensor:${name}`, marks: [["missing", key]] });
+    return panel(`y${key}`, name, ["reading", unit], lines, { cause: `sensor:${name}`, marks: ["missing", key] });
   });
   const biases = plant.outputs.map(({ name, unit }, key) =>
     panel(`b${key}`, name, ["added to the reading", unit], estimated("sensor_bias", key), { cause: `sensor:${name}` }),
@@ -83,10 +83,7 @@ export function sectionsOf(plant, trace, blamed) {
   const commands = plant.inputs.map(({ name, unit }, key) =>
     panel(`u${key}`, name, ["command", unit], [{ label: "command", role: "estimate", group: "u", key, stepped: true }], {
       cause: `actuator:${name}`,
-      marks: [
-        ["lost", key],
-        ["lost", "all"],
-      ],
+      marks: ["lost", key],
     }),
   );
   const disturbances = plant.inputs.map(({ name, unit }, key) =>

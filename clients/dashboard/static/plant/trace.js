@@ -91,10 +91,11 @@ export class Trace {
         put("missing", i, 1);
         put("event", "missing", 1);
       });
-      if (sample.rho === false) put("lost", "all", 1);
-      const arrivals = Array.isArray(sample.rho) ? sample.rho : [];
-      arrivals.forEach((arrived, i) => arrived || put("lost", i, 1));
-      if (sample.rho === false || !arrivals.every(Boolean)) put("event", "lost", 1);
+      sample.rho.forEach((arrived, i) => {
+        if (arrived) return;
+        put("lost", i, 1);
+        put("event", "lost", 1);
+      });
     }
     if (truth) {
       putAll("true_x", truth.x);

@@ -18,30 +18,12 @@
  * @property {boolean} alarm
  * @property {string | null} cause
  * @property {boolean} [restarted]
- * @property {{y: Values, u?: Values, rho?: boolean | boolean[] | null, ids?: boolean | null}} [sample]
+ * @property {{y: Values, u: Values, rho: boolean[], ids?: boolean | null}} [sample]
  * @property {{x?: Values, disturbance?: Values, sensor_bias?: Values, cause?: string | null} | null} [truth]
  */
 
-/**
- * @typedef {object} Status
- * @property {"no_data" | "normal" | "stale" | "alarm" | "out_of_service"} state
- * @property {string | null} alarm_id
- * @property {string | null} alarm_state
- * @property {string | null} alarm_since
- * @property {string | null} cause
- * @property {number | null} onset
- * @property {number | null} size
- * @property {string | null} unit
- * @property {number} unacknowledged
- * @property {boolean} out_of_service
- * @property {number} sensors_out
- * @property {boolean} stale
- * @property {string | null} data_time
- * @property {number | null} data_age
- * @property {number} revision
- * @property {number} samples
- * @property {number | null} next_k
- */
+/** @typedef {{alarm_id: string | null, onset: number | null, revision: number, next_k: number | null}} Place */
+/** @typedef {import("../status.js").Status & Place} Status */
 
 /** @typedef {{name: string, unit: string}} Signal */
 

@@ -2,7 +2,9 @@
 
 import * as actions from "../alarm-actions.js";
 import { get } from "../api.js";
+import { setBadge } from "../badge.js";
 import { fill, h, setText } from "../dom.js";
+import { lookOf, UNKNOWN } from "../fleet/condition.js";
 import { formatAge, formatCause, formatCount, formatTime } from "../format.js";
 import { may } from "../session.js";
 import { moment } from "./clock.js";
@@ -31,34 +33,18 @@ export class Verdict {
   #heard = null;
   #lastWord = "";
   #plant;
-  #signal;
 
-  /** @param {import("./types.js").Plant} plant @param {AbortSignal} signal */
-  constructor(plant, signal) {
+  /** @param {import("./types.js").Plant} plant */
+  constructor(plant) {
     this.#plant = plant;
-    this.#signal = signal;
   }
 
-  /** @param {Status} status */
-  async show(status) {
-    const outages = status.out_of_service || status.sensors_out ? await this.#readOutages() : [];
+  /** @param {Status} status @param {AbortSignal} signal */
+  async show(status, signal) {
+    const outages = status.out_of_service || status.sensors_out ? await this.#readOutages(signal) : [];
     const age = formatAge(status.data_age);
     const details = [status.data_age === null ? "" : `Latest reading ${age} ago`];
-    if (status.state === "alarm") {
-      const sentence = `${formatCause(status.cause, status.size, status.unit)} since ${await this.#since(status)}`;
-      const urgent = status.alarm_state === "unacknowledged";
-      const label = urgent ? "▲ Alarm" : `△ Alarm, ${status.alarm_state}`;
-      if (status.stale) this.#say("alarm", "urgent", `${label}, stale`, `${sentence}; no data for ${age}`);
-      else this.#say("alarm", urgent ? "urgent" : "alarm", label, sentence);
-    } else if (status.state === "normal") {
-      this.#say("normal", "", "Normal", "Nothing abnormal is seen");
-    } else if (status.state === "stale") {
-      this.#say("stale", "warn", "◆ Stale", `No data since ${formatTime(status.data_time)}: the plant is not being watched`);
-    } else if (status.state === "no_data") {
-      this.#say("no_data", "warn", "◆ No data", "No reading has arrived yet");
-    } else {
-      this.#say("out_of_service", "aside", "Out of service", "The plant raises no alarm until it is put back");
-    }
+    this.#say(status.state, lookOf(status), await this.#sentenceOf(status, signal));
     if (status.unacknowledged) details.push(`${formatCount(status.unacknowledged, "alarm")} unacknowledged`);
     setText(this.#detail, details.filter(Boolean).join(" · "));
     this.#heard = new Date();
@@ -68,39 +54,57 @@ export class Verdict {
 
   /** @param {string} reason */
   showUnknown(reason) {
-    this.#say("unknown", "warn", "◆ Disconnected", `The plant's state is unknown. ${reason}`);
+    this.#say("unknown", UNKNOWN, `Disconnected: the plant's state is unknown. ${reason}`);
     setText(this.#detail, this.#heard ? `Last heard at ${formatTime(this.#heard)}: ${this.#lastWord}` : "");
     this.#offered = "";
     fill(this.#actions);
   }
 
-  /** @param {string} state @param {string} look @param {string} label @param {string} sentence */
-  #say(state, look, label, sentence) {
+  /** @param {string} state @param {import("../badge.js").Look} look @param {string} sentence */
+  #say(state, look, sentence) {
     this.element.dataset.state = state;
-    this.#badge.className = `badge ${look}`;
-    setText(this.#badge, label);
+    setBadge(this.#badge, look);
     setText(this.#sentence, sentence);
   }
 
-  /** The time of the estimated onset, which is before the alarm was raised. @param {Status} status */
-  async #since({ onset, revision, alarm_since }) {
+  /** @param {Status} status @param {AbortSignal} signal */
+  async #sentenceOf(status, signal) {
+    switch (status.state) {
+      case "alarm": {
+        const cause = formatCause(status.cause, status.size, status.unit);
+        const stale = status.stale ? `; no data for ${formatAge(status.data_age)}` : "";
+        return `${cause} since ${await this.#since(status, signal)}${stale}`;
+      }
+      case "stale":
+        return `No data since ${formatTime(status.data_time)}: the plant's state is unknown`;
+      case "no_data":
+        return "No reading has arrived yet";
+      case "out_of_service":
+        return "The plant raises no alarm until it is put back";
+      default:
+        return status.unacknowledged ? "Nothing abnormal is seen now" : "Nothing abnormal is seen";
+    }
+  }
+
+  /** The time of the estimated onset, which is before the alarm was raised. @param {Status} status @param {AbortSignal} signal */
+  async #since({ onset, revision, alarm_since }, signal) {
     if (onset !== null && onset !== this.#onset.k) {
       const query = `revision=${revision}&from_k=${Math.max(onset, 0)}&limit=1`;
-      const { results } = await this.#get(`results?${query}`);
+      const { results } = await this.#get(`results?${query}`, signal);
       const seconds = secondsOf(results[0]?.t ?? null);
       this.#onset = { k: onset, text: seconds === null ? `step ${onset}` : moment(seconds) };
     }
     return onset === null ? formatTime(alarm_since) : this.#onset.text;
   }
 
-  /** @returns {Promise<Outage[]>} */
-  async #readOutages() {
-    return (await this.#get("out-of-service")).out_of_service;
+  /** @param {AbortSignal} signal @returns {Promise<Outage[]>} */
+  async #readOutages(signal) {
+    return (await this.#get("out-of-service", signal)).out_of_service;
   }
 
-  /** @param {string} route */
-  #get(route) {
-    return get(`/v1/plants/${this.#plant.id}/${route}`, { signal: this.#signal, timeout: 5000 });
+  /** @param {string} route @param {AbortSignal} signal */
+  #get(route, signal) {
+    return get(`/v1/plants/${this.#plant.id}/${route}`, { signal, timeout: 5000 });
   }
 
   /** The buttons are rebuilt only when they change, so that they keep the focus. @param {Status} status @param {Outage[]} outages */

@@ -2,6 +2,7 @@
 
 import { ApiError, get, messageOf } from "../api.js";
 import { emptyState, fill, h } from "../dom.js";
+import { poll } from "../poll.js";
 import { may, me } from "../session.js";
 import { Attacks } from "./attacks.js";
 import { Board } from "./board.js";
@@ -55,26 +56,24 @@ function show(element, plant, marker, signal, reopen) {
   const { fewestSteps, seconds, mostSteps } = FIRST_SPAN;
   const span = Math.min(Math.max(Math.round(seconds / plant.period), fewestSteps), mostSteps);
   let flowing = true;
-  const verdict = new Verdict(plant, signal);
-  const attacks = "demo" in me && me.demo && plant.current ? new Attacks(plant.id, signal) : null;
+  const verdict = new Verdict(plant);
+  const attacks = "demo" in me && me.demo && plant.current ? new Attacks(plant.id) : null;
   const feed = new Feed(plant, signal, () => board.refresh());
   /** @type {Board} */
   const board = new Board(plant, feed, { marker, signal, onDraw: (frame) => controls.update(frame, flowing) });
   const controls = new Controls(plant, feed, board, { span, signal });
   const timeline = h("div", { class: "timeline" }, controls.element, board.events);
   fill(element, heading(plant), plant.current ? verdict.element : pastNotice(plant), attacks?.element, timeline, board.plots);
+  stickBelowHeader(timeline, signal);
   feed.show(marker === null ? null : marker + span / 2, span);
   board.cursor = marker;
 
   let head = plant.latest ?? -1;
-  let [timer, polling] = [0, false];
-  async function poll() {
-    if (polling) return;
-    polling = true;
-    clearTimeout(timer);
+  /** @param {AbortSignal} run */
+  async function refresh(run) {
     try {
       /** @type {import("./types.js").Status} */
-      const status = await get(`/v1/plants/${plant.id}/status`, { signal, timeout: POLL_TIMEOUT_MS });
+      const status = await get(`/v1/plants/${plant.id}/status`, { signal: run, timeout: POLL_TIMEOUT_MS });
       if (plant.current) {
         if (status.revision !== plant.revision || (status.next_k ?? 0) <= head) return reopen();
         head = (status.next_k ?? 0) - 1;
@@ -82,10 +81,10 @@ function show(element, plant, marker, signal, reopen) {
       feed.sync(head);
       board.blame(status.cause);
       flowing = !status.stale;
-      if (plant.current) await verdict.show(status);
-      await attacks?.refresh();
+      if (plant.current) await verdict.show(status, run);
+      await attacks?.refresh(run);
     } catch (error) {
-      if (signal.aborted) return;
+      run.throwIfAborted();
       if (error instanceof ApiError && error.status === 404) return reopen();
       flowing = false;
       feed.hangUp();
@@ -93,12 +92,18 @@ function show(element, plant, marker, signal, reopen) {
     }
     element.classList.toggle("frozen", !flowing && plant.current);
     board.refresh();
-    polling = false;
-    if (!signal.aborted) timer = window.setTimeout(poll, POLL_MS);
   }
-  window.addEventListener("alarmchange", poll, { signal });
-  signal.addEventListener("abort", () => clearTimeout(timer));
-  void poll();
+  const polling = poll(refresh, () => POLL_MS);
+  window.addEventListener("alarmchange", polling.now, { signal });
+  document.addEventListener("visibilitychange", polling.now, { signal });
+  signal.addEventListener("abort", polling.stop);
+}
+
+/** The page's header changes height when it wraps or warns. @param {HTMLElement} element @param {AbortSignal} signal */
+function stickBelowHeader(element, signal) {
+  const observer = new ResizeObserver(([{ contentRect }]) => (element.style.top = `${contentRect.height}px`));
+  observer.observe(/** @type {HTMLElement} */ (document.getElementById("top")));
+  signal.addEventListener("abort", () => observer.disconnect());
 }
 
 /** @param {import("./types.js").Plant} plant */
