@@ -252,6 +252,15 @@ def test_a_link_opens_a_past_moment_and_the_keys_move_from_it(server, visit):
     page.keyboard.press("p")
     expect(reading(page)).to_have_text("0.00999")
 
+    area = panel(page, "events").locator(".u-over").bounding_box()
+    page.mouse.move(area["x"] + area["width"] / 3, area["y"] + 5)
+    page.mouse.down()
+    page.mouse.move(area["x"] + area["width"] * 2 / 3, area["y"] + 5, steps=3)
+    page.mouse.up()
+    expect(page.get_by_test_id("window")).to_have_text(re.compile(r"^10[01] steps$"))
+    expect(page.get_by_test_id("mode")).to_have_text("Paused")
+    page.mouse.move(0, 0)
+
     httpx.post(f"{server.url}/v1/plants/past/reset").raise_for_status()
     expect(page.get_by_role("heading", level=1)).to_contain_text("revision 2")
     visit.go("/plants/past?k=700&revision=1")

@@ -78,7 +78,11 @@ export function sectionsOf(plant, trace, blamed) {
     return panel(`y${key}`, name, ["reading", unit], lines, { cause: `sensor:${name}`, marks: ["missing", key] });
   });
   const biases = plant.outputs.map(({ name, unit }, key) =>
-    panel(`b${key}`, name, ["added to the reading", unit], estimated("sensor_bias", key), { cause: `sensor:${name}` }),
+    panel(`b${key}`, name, ["added to the reading", unit], estimated("sensor_bias", key), {
+      cause: `sensor:${name}`,
+      // A bias far below the noise is nothing, and must not fill the plot.
+      range: [-plant.noise[key], plant.noise[key]],
+    }),
   );
   const commands = plant.inputs.map(({ name, unit }, key) =>
     panel(`u${key}`, name, ["command", unit], [{ label: "command", role: "estimate", group: "u", key, stepped: true }], {

@@ -18,7 +18,8 @@ export async function loadPlant(id, revision, signal) {
     const { revisions } = await get(`${path}/revisions`, { signal });
     summary = revisions.find((/** @type {{revision: number}} */ each) => each.revision === revision);
   }
-  const { f, A, B, D } = file.model;
+  const { f, A, B, D, R } = file.model;
+  const outputs = signals(file.outputs, "y", 0);
   return {
     id,
     revision: summary.revision,
@@ -27,7 +28,8 @@ export async function loadPlant(id, revision, signal) {
     period: file.period,
     kind: file.estimator?.kind ?? "monitor",
     inputs: signals(file.inputs, "u", B?.[0]?.length || D?.[0]?.length || 0),
-    outputs: signals(file.outputs, "y", 0),
+    outputs,
+    noise: outputs.map((_, i) => Math.sqrt(R?.[i]?.[i] ?? R?.[i] ?? R) || 0),
     states: signals(file.states, "x", (f ?? A)?.length ?? 0),
   };
 }

@@ -38,6 +38,7 @@
  * @property {string} kind
  * @property {Signal[]} inputs
  * @property {Signal[]} outputs
+ * @property {number[]} noise The standard deviation of each reading.
  * @property {Signal[]} states
  */
 

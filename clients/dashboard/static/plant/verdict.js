@@ -54,8 +54,9 @@ export class Verdict {
 
   /** @param {string} reason */
   showUnknown(reason) {
-    this.#say("unknown", UNKNOWN, `Disconnected: the plant's state is unknown. ${reason}`);
-    setText(this.#detail, this.#heard ? `Last heard at ${formatTime(this.#heard)}: ${this.#lastWord}` : "");
+    this.#say("unknown", UNKNOWN, "Disconnected: the plant's state is unknown");
+    const last = this.#heard ? ` Last heard at ${formatTime(this.#heard)}: ${this.#lastWord}` : "";
+    setText(this.#detail, reason + last);
     this.#offered = "";
     fill(this.#actions);
   }
@@ -107,7 +108,10 @@ export class Verdict {
     return get(`/v1/plants/${this.#plant.id}/${route}`, { signal, timeout: 5000 });
   }
 
-  /** The buttons are rebuilt only when they change, so that they keep the focus. @param {Status} status @param {Outage[]} outages */
+  /**
+   * The buttons are rebuilt only when they change, so that they keep the focus.
+   * @param {Status} status @param {Outage[]} outages
+   */
   #offer({ alarm_id, alarm_state, cause, out_of_service }, outages) {
     const offered = JSON.stringify([alarm_id, alarm_state, cause, outages]);
     if (offered === this.#offered) return;
