@@ -13,7 +13,7 @@ from .state import Filters, Scratch, Sensors
 _WILD = 5.0  # Deviations from what the likeliest filter expects.
 _ERRATIC = 4.0  # An attack that multiplies a reading's variance by this accounts for its surprises.
 # Withholding a reading costs one, and each sample pays a little back, so that spikes which keep coming count.
-_LARGEST_DEBT = 2.0
+_LARGEST_DEBT = 0.72
 _REPAYMENT = 0.05
 _WILD_AT_ONSET = 300.0  # How much likelier a wild reading is when something begins than otherwise.
 
