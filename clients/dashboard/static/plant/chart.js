@@ -22,6 +22,7 @@ import { formatNumber } from "../format.js";
 /** Set by a classic script, which runs before the modules. */
 const { uPlot } = /** @type {any} */ (globalThis);
 const LANE_AXIS = 7.8; // rem
+const TRIFLE = 0.02;
 const ONE_COLUMN = matchMedia("(max-width: 900px)");
 
 /** The variable, the width and the dashes of each role; plant.css gives the keys the same. */
@@ -127,6 +128,11 @@ export class Chart {
     const data = [];
     /** @type {Series} */
     let covered = this.#panel.range ?? [];
+    if (this.#panel.beside) {
+      const sizes = trace.read(...this.#panel.beside)[1].map((value) => Math.abs(value ?? 0));
+      const trifle = TRIFLE * Math.max(...sizes);
+      covered = covered.concat(-trifle, trifle);
+    }
     for (const { group, key, banded } of this.#panel.lines) {
       if (banded) {
         const [low, high] = trace.read(`${group}_band`, key);

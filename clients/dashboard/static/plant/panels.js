@@ -25,6 +25,7 @@
  * @property {[string, Key]} [marks] Lost packets, ticked along the foot.
  * @property {string} [cause] The alarms that name this channel.
  * @property {[number, number]} [range] The least that the scale covers.
+ * @property {[string, Key]} [beside] What it is added to. The scale covers a share of that, so that a trifle looks flat.
  */
 
 /** @typedef {{title: string, panels: Panel[]}} Section */
@@ -93,6 +94,7 @@ export function sectionsOf(plant, trace, blamed) {
   const disturbances = plant.inputs.map(({ name, unit }, key) =>
     panel(`d${key}`, name, ["added to the command", unit], estimated("disturbance", key), {
       cause: `actuator:${name}`,
+      beside: ["u", key],
     }),
   );
   const states = plant.states.map(({ name, unit }, key) => panel(`x${key}`, name, ["state", unit], estimated("x", key)));
