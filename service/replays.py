@@ -1,7 +1,8 @@
 """Replays uploaded logs, each in a process of its own, and keeps their reports for a while.
 
 The worker is run as `python -m MODULE FOLDER`. The folder holds `plant`, `log` and `names`, which is a JSON
-list of what to call those two. It writes `report` there and prints JSON, or exits with `REFUSED` and a message.
+list of what to call those two. It writes `report` there and prints JSON, or prints a message and exits
+with `REFUSED`.
 """
 
 import asyncio

@@ -185,6 +185,3 @@ def test_the_openapi_examples_work_and_its_schemas_describe_the_replies(http):
     ):
         reply = http.get(f"/v1/plants/tank{path}").json()
         assert model.model_validate(reply).model_dump(exclude_unset=True) == reply
-
-
-def test_the_root_leads_to_the_api_page(http):
