@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo papers detection benchmark-public node-red test lint format
+.PHONY: help install demo papers detection benchmark-public node-red test lint lint-js format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
@@ -19,6 +19,7 @@ help:
 	@echo "make test      run the tests"
 	@echo "make node-red  install Node-RED into build/, for the test of its recipe"
 	@echo "make lint      check style and types"
+	@echo "make lint-js   the same for the dashboard's JavaScript; needs Node"
 	@echo "make format    format the code"
 
 install: $(VENV)/.installed
@@ -54,6 +55,12 @@ lint: $(VENV)/.installed-dev
 	@mkdir -p build/typing/loopwarden
 	@for folder in $(SOURCE); do ln -sfn ../../../$$folder build/typing/loopwarden/$$folder; done
 	MYPYPATH=build/typing $(BIN)/mypy -p loopwarden
+
+lint-js: node_modules/.package-lock.json
+	npm run --silent lint
+
+node_modules/.package-lock.json: package.json package-lock.json
+	npm ci --no-audit --no-fund --ignore-scripts --loglevel=error
 
 format: $(VENV)/.installed-dev
 	$(BIN)/ruff check --fix-only .
