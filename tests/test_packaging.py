@@ -1,6 +1,7 @@
 """What a user installs: it must hold everything, and run from any folder."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import venv
 import zipfile
 from pathlib import Path
 
+import httpx
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -38,6 +40,13 @@ def source(tmp_path) -> Path:
     return copy
 
 
+def assert_serves_its_pages(url: str) -> None:
+    with httpx.Client(base_url=url, trust_env=False, timeout=60) as http:
+        for page in ("/", "/docs"):
+            files = re.findall(r'(?:src|href)="[./]*(static/[^"]+)"', http.get(page).text)
+            assert {http.get(file).status_code for file in files} == {200}
+
+
 def assert_installs_and_names_an_attack(requirement: str | Path, folder: Path) -> None:
     home = folder / "venv"
     venv.create(home, symlinks=os.name != "nt")
@@ -51,8 +60,11 @@ def assert_installs_and_names_an_attack(requirement: str | Path, folder: Path) -
     elsewhere.mkdir()
     origin = run(python, "-c", "import loopwarden.clients as c; print(c.__file__)", cwd=elsewhere)
     assert Path(origin.strip()).is_relative_to(packages)
-    shown = run(home / SCRIPTS / "loopwarden", "demo", "--seconds", 9, cwd=elsewhere)
-    assert "ALARM sensor:level1" in shown
+    command = [home / SCRIPTS / "loopwarden", "demo", "--port", "0", "--seconds", "9"]
+    with subprocess.Popen(command, cwd=elsewhere, stdout=subprocess.PIPE, encoding="utf-8") as demo:
+        assert_serves_its_pages(re.search(r"http://127\.0\.0\.1:\d+", demo.stdout.readline())[0])
+        assert "ALARM sensor:level1" in demo.stdout.read()
+    assert demo.returncode == 0
     assert list(elsewhere.iterdir()) == []
 
 
