@@ -32,8 +32,7 @@ def test_an_attack_on_a_command_with_feed_through_is_reported_for_the_step_just_
     run = simulated(document, 300, network={"arrival_rate": 0.6}, attacks=[attack])
     results = estimate(document, run)
     assert set(results.cause[70:]) == {"actuator:u1"}
-    # A jump after many lost packets is a wild reading, which is withheld once.
-    assert np.quantile(np.abs(results.disturbance - run.disturbance)[70:, 0], 0.98) < 5
+    assert np.abs(results.disturbance - run.disturbance)[70:].max() < 5
 
 
 def test_without_an_attack_it_is_the_kalman_filter():

@@ -63,6 +63,7 @@ def correct_filter(
     output = channel - bank.inputs
     stuck = kind == STUCK and scratch.driven[f] and not math.isnan(scratch.y[output])
     size = reading_variance = log_likelihood = learnt = 0.0
+    widened = 1.0
     if stuck:  # A flat prior on a, which leaves the likelihood of the other readings.
         size = filters.columns[f, rank - 1, -1]
         reading_variance = size**2 / dot(columns[rank - 1, :m], columns[rank - 1])
@@ -70,6 +71,7 @@ def correct_filter(
     for j in range(rank):
         if j == rank - 1 and scratch.driven[f] and not stuck:
             log_likelihood -= _widen(columns[j], m + j, mean)
+            widened = columns[j, m + j] ** -2.0
         log_likelihood -= 0.5 * math.log(absorb(columns, j, mean, evidence))
         learnt += 1.0 - dot(columns[j, m:evidence], columns[j, m:evidence])
         assign(filters.columns[f, j], 1.0, columns[j, evidence:])
@@ -82,7 +84,7 @@ def correct_filter(
         log_likelihood += _stuck_density(filters, sensors, f, output, reading_variance, scratch)
     elif kind in (WANDER, NOISE) and learnt > 1e-9:
         # Where the variance is right, the estimate of z is as large as the variance that z lost.
-        ratio = min(dot(mean[m:evidence], mean[m:evidence]) / learnt, _FASTEST_GROWTH)
+        ratio = min(widened * dot(mean[m:evidence], mean[m:evidence]) / learnt, _FASTEST_GROWTH)
         filters.drives[f] = max(
             filters.drives[f] * (1.0 + _LEARNING_RATE * (ratio - 1.0)), bank.least_drive[f]
         )
