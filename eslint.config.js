@@ -7,7 +7,7 @@ export default [
   { ignores: ["*", "!clients", "clients/*", "!clients/dashboard"] },
   js.configs.recommended,
   {
-    languageOptions: { globals: { ...globals.browser, uPlot: "readonly" } },
+    languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: ["error", "always", { null: "ignore" }],
       "no-eval": "error",

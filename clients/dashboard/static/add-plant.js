@@ -26,7 +26,7 @@ export function mountAddPlant(element) {
   let checking = new AbortController();
   let suggested = "";
   const file = h("input", { type: "file", accept: ".yaml,.yml,.json", onchange: load });
-  const text = h("textarea", { rows: 20, required: true, spellcheck: "false", wrap: "off", oninput: forget });
+  const text = h("textarea", { rows: 12, required: true, spellcheck: "false", wrap: "off", oninput: forget });
   const id = h("input", {
     required: true,
     pattern: "[A-Za-z0-9][\\w\\-]{0,63}",

@@ -2,8 +2,8 @@
 
 import { get } from "./api.js";
 
-/** @type {{tokens_required: boolean, name: string | null, role: string | null}} */
-export const me = { tokens_required: false, name: null, role: null };
+/** @type {{tokens_required: boolean, name: string | null, role: string | null, demo: boolean}} */
+export const me = { tokens_required: false, name: null, role: null, demo: false };
 
 export async function identify() {
   Object.assign(me, await get("/v1/me", { timeout: 5000 }));

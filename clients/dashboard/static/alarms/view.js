@@ -29,7 +29,7 @@ export function mountAlarms(element, params) {
     type: "search",
     list: names.id,
     value: params.get("plant"),
-    placeholder: "All plants  ( / )",
+    placeholder: "All plants",
     "aria-label": "Plant",
     pattern: "[A-Za-z0-9][\\w\\-]{0,63}",
     title: "A plant's id",

@@ -9,7 +9,7 @@ import { sparkline } from "./trend.js";
 
 /** @import { Status } from "../status.js" */
 
-export const HEADINGS = ["State", "Plant", "Cause", "Since", "Data age", "Suspicion, 3 min"];
+export const HEADINGS = ["State", "Plant", "Cause", "Since", "Data age", "Suspicion, 3\u00a0min"];
 
 /** @param {Status} first */
 export function plantRow({ id }) {

@@ -19,7 +19,7 @@ const GROUPS = [
   { label: "In alarm", tone: "alarm", holds: (plant) => plant.state === "alarm" },
   { label: "No fresh data", tone: "warn", holds: (plant) => plant.stale && !plant.out_of_service },
   { label: "Out of service", tone: "", holds: (plant) => plant.out_of_service },
-  { label: "Normal", tone: "", holds: (plant) => lookOf(plant).tone === "" },
+  { label: "Normal", tone: "", holds: (plant) => plant.state === "normal" },
 ];
 
 /** @param {HTMLElement} element */
@@ -29,7 +29,7 @@ export function mountFleet(element) {
 
   const search = h("input", {
     type: "search",
-    placeholder: "Search plant, state or cause  ( / )",
+    placeholder: "Search plant, state or cause",
     "aria-label": "Search plants",
     oninput: () => choose(chosen),
     onkeydown: (/** @type {KeyboardEvent} */ event) => {
