@@ -185,6 +185,11 @@ def test_an_alarm_is_shelved_taken_out_of_service_and_traced(visit, api):
     press(page, "Return to service")
     confirm(page)
     expect(page.get_by_text("Nothing is out of service")).to_be_visible()
+    page.get_by_label("Plant", exact=True).fill("tank")
+    page.keyboard.press("Enter")
+    press(page, "Take out of service…")
+    confirm(page, "Cleaning")
+    expect(page.get_by_role("row", name="The whole plant")).to_contain_text("Cleaning")
 
     press(page, "History")
     row.get_by_text("level reads").click()
