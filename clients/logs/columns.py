@@ -19,7 +19,11 @@ def sample_cells(plant: Plant, sample: Record) -> Record:
         cells[plant.time_column] = sample["k"] * plant.period
     rho = sample.get("rho", True)
     rest = {
-        **_named("rho_", [signal.column for signal in plant.inputs], rho if isinstance(rho, list) else [rho] * len(inputs)),
+        **_named(
+            "rho_",
+            [signal.column for signal in plant.inputs],
+            rho if isinstance(rho, list) else [rho] * len(inputs),
+        ),
         "ids": sample.get("ids"),
         **_named("true_x:", plant.states.names, truth["x"]),
         **_named("true_disturbance:", inputs, truth["disturbance"]),

@@ -240,3 +240,12 @@ def test_attacks_on_nonlinear_plants_are_named_and_sized(name, channel, size):
     assert np.append(results.disturbance[599], results.sensor_bias[599]).max() == pytest.approx(size, rel=0.2)
     assert not results.alarm[:200].any()
     assert not results.alarm[700:].any()
+
+
+@pytest.mark.parametrize("share", [1e-6, 0.1, 0.5])
+def test_many_sensors_that_are_quieter_than_their_model_are_no_attack(share):
+    document = random_plant(0, m=25)
+    real = document | {"model": document["model"] | {"R": share * document["model"]["R"]}}
+    results = estimate(document, simulated(real, 600, attacks=[{"on": "sensor:y7", "start": 400, "size": 4}]))
+    assert not results.alarm[:400].any()
+    assert set(results.cause[420:]) == {"sensor:y7"}

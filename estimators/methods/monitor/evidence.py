@@ -168,9 +168,10 @@ def unexplained_likelihood(
     correct_column(line[m:], line, work)
     half = 0.5 * (_TAILS + count)
     constant = math.lgamma(half) - math.lgamma(0.5 * _TAILS) - 0.5 * count * math.log(0.5 * _TAILS)
-    return float(
-        constant - half * math.log1p(dot(line[:m], line) / _TAILS) - log_scales - _UNEXPLAINED_HANDICAP
-    )
+    misfit = dot(line[:m], line)
+    # Student's density is also above the normal near zero, and readings quieter than R are no attack.
+    log_density = min(constant - half * math.log1p(misfit / _TAILS), -0.5 * min(misfit, count))
+    return float(log_density - log_scales - _UNEXPLAINED_HANDICAP)
 
 
 @step
