@@ -47,7 +47,7 @@ class Subject:
 
     plant: Plant
     arrival_rate: float | None
-    within: float | None  # Seconds in which a step is to be found.
+    within: float | None = None  # Seconds in which a step is to be found.
 
     @cached_property
     def units(self) -> Units:

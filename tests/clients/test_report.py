@@ -134,7 +134,7 @@ def test_the_page_may_load_nothing_and_names_stay_text(tmp_path):
 def browser(tmp_path):
     """A function that sends a DevTools command to a page of a headless Chromium, and the page's events."""
     if shutil.which("chromium") is None:
-        pytest.skip("needs chromium")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs chromium on PATH")
     flags = ["headless", "disable-gpu", "disable-quic", "no-first-run", "disable-background-networking"]
     flags += ["disable-component-update", "disable-sync", f"user-data-dir={tmp_path / 'profile'}"]
     flags += ["remote-debugging-port=0"] + ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
