@@ -50,11 +50,13 @@ async def _run(port: int, data: Path, journal: Journal, steps: int, browser: boo
     signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
     rigs = load_rigs()
     panels = [Panel(rig) for rig in rigs.values()]
-    options = Options(site=site(Controls(rigs, journal)))
+    resumed: dict[str, Rig] = {}  # Until a rig has resumed, it would say that its attacks are off.
+    options = Options(site=site(Controls(resumed, journal)))
     async with running("127.0.0.1", port, data, options=options) as url, AsyncClient(url) as client:
         for rig in rigs.values():
             if next_k := (await client.put_plant(rig.name, rig.scenario.plant.document))["next_k"]:
                 rig.resume(next_k, journal.state(rig.name, next_k - 1))
+            resumed[rig.name] = rig
         print(f"The dashboard is ready at {url} (API: {url}/docs)")
         print(f"Streaming {len(panels)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
         print("The service sees only commands and readings.")

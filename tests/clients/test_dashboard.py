@@ -103,6 +103,7 @@ def test_an_attack_is_named_and_acknowledged_and_the_page_outlives_the_server(br
             expect(verdict).to_contain_text("above its command")
         expect(page.get_by_test_id("mode")).to_have_text("Live")
 
+        expect(page.locator("[data-attack=step]")).to_have_attribute("aria-pressed", "true")
         page.locator("[data-attack=step]").click()
         expect(verdict).to_have_text("Nothing abnormal is seen")
         page.get_by_role("link", name="Its alarms").click()
