@@ -6,6 +6,7 @@ from weakref import WeakValueDictionary
 
 from ..estimators.documents import parse_document
 from ..estimators.errors import DocumentError
+from . import limits
 from .alarms.alarms import Alarms
 from .block import Feed
 from .errors import InvalidPlant, InvalidRequest, PlantNotFound, ServiceError, quote
@@ -30,11 +31,11 @@ def check_plant_id(plant_id: str) -> str:
 class Fleet:
     """Finds each plant's session. A stored plant costs no memory until it is first used."""
 
-    def __init__(self, store: Store) -> None:
+    def __init__(self, store: Store, most: int = limits.PLANTS) -> None:
         self.ready = asyncio.Event()
         """Set once the estimators are compiled. Work that needs them waits for it."""
         self.alarms = Alarms(store)
-        self._store = store
+        self._store, self._most = store, most
         self._known: dict[str, Session] = {}
         # While a socket or a request still holds the session of a deleted plant, that same session must
         # serve the id if it is created again; else the plant would have two writers.

@@ -2,6 +2,10 @@
 
 MIB = 2**20
 
+PLANTS = 10_000
+CONNECTIONS = 10_000
+"""The defaults of --max-plants and --max-connections."""
+
 PLANT_BYTES = 4 * MIB
 """The largest plant file."""
 

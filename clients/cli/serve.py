@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ...service import limits
 from .options import DEFAULT_DATA, DataFolder
 
 
@@ -42,6 +43,10 @@ def serve(
         Path | None,
         typer.Option(metavar="FILE", help="If there has never been a token, write an admin's to this file."),
     ] = None,
+    max_plants: Annotated[int, typer.Option(min=1, help="Refuse to create more.")] = limits.PLANTS,
+    max_connections: Annotated[
+        int, typer.Option(min=1, help="Refuse more open connections, sockets included.")
+    ] = limits.CONNECTIONS,
     log_level: Annotated[LogLevel, typer.Option(help="debug adds every request.")] = LogLevel.INFO,
     log_format: Annotated[LogFormat, typer.Option(help="Of the log, on standard error.")] = LogFormat.TEXT,
 ) -> None:
@@ -73,6 +78,8 @@ def serve(
         tls_cert=tls_cert,
         tls_key=tls_key,
         first_token=first_token,
+        max_plants=max_plants,
+        max_connections=max_connections,
         site=site(),
     )
     with logging_to_stderr(log_level, as_json):

@@ -25,8 +25,9 @@ from .alarms import alarm_routes, outage_routes
 from .demo import demo_routes
 from .ingest import ingest_routes
 from .pages import page_routes
+from .probes import probe_routes
 from .replays import replay_routes
-from .routes import check_routes, history_routes, json_reply, plant_routes, probe_routes, sample_routes
+from .routes import check_routes, history_routes, json_reply, plant_routes, sample_routes
 from .sockets import close_with, socket_routes
 from .status import status_routes
 from .traffic import Traffic

@@ -9,7 +9,7 @@ from fastapi.responses import StreamingResponse
 from ...estimators.block import LARGEST_K
 from .. import limits
 from ..checks import Checks
-from ..errors import TooLarge, Unavailable
+from ..errors import TooLarge
 from ..fleet import PLANT_ID, Fleet
 from ..history import History, Part, Span, summary
 from ..ingest.compression import unpack
@@ -153,24 +153,6 @@ def check_routes(checks: Checks, history: History) -> APIRouter:
         """The same for a plant file, YAML or JSON. Nothing is stored."""
         document = await read_body(request, limits.PLANT_BYTES)
         return json_reply(await checks.run(document, query.arrival_rate, query.within))
-
-    return router
-
-
-def probe_routes(fleet: Fleet) -> APIRouter:
-    router = APIRouter(tags=["probes"])
-
-    @router.get("/healthz")
-    async def healthz() -> schemas.Status:
-        """The process is alive. It answers while the estimators are still being compiled."""
-        return schemas.Status(status="ok")
-
-    @router.get("/readyz", responses=errors())
-    async def readyz() -> schemas.Status:
-        """The estimators are compiled, and samples are answered at full speed."""
-        if not fleet.ready.is_set():
-            raise Unavailable("the estimators are being compiled")
-        return schemas.Status(status="ok")
 
     return router
 

@@ -1,0 +1,26 @@
+"""The routes that a supervisor or a load balancer asks."""
+
+from fastapi import APIRouter
+
+from ..errors import Unavailable
+from ..fleet import Fleet
+from . import schemas
+from .schemas import errors
+
+
+def probe_routes(fleet: Fleet) -> APIRouter:
+    router = APIRouter(tags=["probes"])
+
+    @router.get("/healthz")
+    async def healthz() -> schemas.Status:
+        """The process is alive. It answers while the estimators are still being compiled."""
+        return schemas.Status(status="ok")
+
+    @router.get("/readyz", responses=errors())
+    async def readyz() -> schemas.Status:
+        """The estimators are compiled, and samples are answered at full speed."""
+        if not fleet.ready.is_set():
+            raise Unavailable("the estimators are being compiled")
+        return schemas.Status(status="ok")
+
+    return router
