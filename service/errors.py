@@ -82,6 +82,11 @@ class PlantExists(ServiceError):
     status = 409
 
 
+class TooManyPlants(ServiceError):
+    code = "too_many_plants"
+    status = 409
+
+
 class NotFound(ServiceError):
     code = "not_found"
     status = 404
@@ -119,6 +124,11 @@ class ForeignOrigin(Forbidden):
 class MethodNotAllowed(ServiceError):
     code = "method_not_allowed"
     status = 405
+
+
+class RequestTimeout(ServiceError):
+    code = "request_timeout"
+    status = 408
 
 
 class TooLarge(ServiceError):

@@ -2,14 +2,25 @@
 
 import asyncio
 import re
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from weakref import WeakValueDictionary
 
 from ..estimators.documents import parse_document
 from ..estimators.errors import DocumentError
 from . import limits
 from .alarms.alarms import Alarms
+from .backlog import Backlog
 from .block import Feed
-from .errors import InvalidPlant, InvalidRequest, PlantNotFound, ServiceError, quote
+from .errors import (
+    InvalidPlant,
+    InvalidRequest,
+    PlantNotFound,
+    ServiceError,
+    TooManyPlants,
+    Unavailable,
+    quote,
+)
 from .pipeline import Pipeline
 from .recovery import build_pipeline
 from .session import Session
@@ -34,8 +45,12 @@ class Fleet:
     def __init__(self, store: Store, most: int = limits.PLANTS) -> None:
         self.ready = asyncio.Event()
         """Set once the estimators are compiled. Work that needs them waits for it."""
+        self.stopping = False
+        self.backlog = Backlog()
         self.alarms = Alarms(store)
         self._store, self._most = store, most
+        self._ids: set[str] | None = None
+        self._counting = asyncio.Lock()
         self._known: dict[str, Session] = {}
         # While a socket or a request still holds the session of a deleted plant, that same session must
         # serve the id if it is created again; else the plant would have two writers.
@@ -50,7 +65,8 @@ class Fleet:
     async def install(self, plant_id: str, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """The same for a plant file that has been read. It does not wait until the server is ready."""
         session = self._hold(plant_id)
-        outcome = await session.put(pipeline, replace)
+        async with self._place_for(plant_id):
+            outcome = await session.put(pipeline, replace)
         self._known[plant_id] = session
         return outcome
 
@@ -60,6 +76,8 @@ class Fleet:
     async def delete(self, plant_id: str) -> None:
         await self._hold(plant_id).delete()
         self._known.pop(plant_id, None)
+        if self._ids is not None:
+            self._ids.discard(plant_id)
 
     async def send(self, plant_id: str, body: bytes) -> bytes:
         """Take a sample or a list, and return the results as JSON once they are durable."""
@@ -71,7 +89,7 @@ class Fleet:
     async def session(self, plant_id: str) -> Session:
         """The session of a plant that exists."""
         await self.ready.wait()
-        if plant_id in self._known:
+        if plant_id in self._known and not self.stopping:
             return self._known[plant_id]
         session = self._hold(plant_id)
         if await self._store.revision(plant_id) is None:
@@ -84,15 +102,40 @@ class Fleet:
         return list(self._known.items())
 
     async def drain(self) -> None:
-        """Wait for every sample that was submitted."""
-        for session in list(self._held.values()):
-            await session.drain()
+        """Take no more work, and wait until every sample that was submitted is answered."""
+        self.stopping = True
+        await asyncio.gather(*(session.close(_stopping()) for session in list(self._held.values())))
+
+    @asynccontextmanager
+    async def _place_for(self, plant_id: str) -> AsyncIterator[None]:
+        """Count the plant before it is created, so that creations side by side cannot pass the limit."""
+        async with self._counting:
+            if self._ids is None:
+                self._ids = {revision.plant for revision in await self._store.plants()}
+        is_new = plant_id not in self._ids
+        if is_new and len(self._ids) >= self._most:
+            raise TooManyPlants(
+                f"the server has its limit of {self._most} plants; delete one, or raise --max-plants"
+            )
+        self._ids.add(plant_id)
+        try:
+            yield
+        except BaseException:
+            if is_new:
+                self._ids.discard(plant_id)
+            raise
 
     def _hold(self, plant_id: str) -> Session:
+        if self.stopping:
+            raise _stopping()
         session = self._held.get(check_plant_id(plant_id))
         if session is None:
-            session = self._held[plant_id] = Session(plant_id, self._store, self.alarms)
+            session = self._held[plant_id] = Session(plant_id, self._store, self.alarms, self.backlog)
         return session
+
+
+def _stopping() -> Unavailable:
+    return Unavailable("the server is stopping")
 
 
 def _read_plant(text: bytes) -> Pipeline:

@@ -25,6 +25,19 @@ STREAM_MESSAGES = 1024
 STREAM_BYTES = 1 * MIB
 """A stream is not read further while this much of it is unanswered."""
 
+BACKLOG_BYTES = 128 * MIB
+ALWAYS_BYTES = 4096
+"""The unanswered bodies and messages of all connections, and what each may hold whatever the others do."""
+
+LONG_BLOCKS = 2
+"""How many blocks of more than twice `STREAM_BYTES` are worked on at once."""
+
+SILENT_SECONDS = 30
+"""The longest that a request's head may take, and the longest pause in its body."""
+
+DRAIN_SECONDS = 20
+"""How long a stopping server waits for the samples that it has read to be answered."""
+
 WATCH_BYTES = 4 * MIB
 """The results that may wait for one viewer; older ones are dropped."""
 

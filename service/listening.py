@@ -6,14 +6,18 @@ import os
 import socket
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any, NamedTuple
 
 import uvicorn
 from fastapi import FastAPI
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from . import limits
+from .connections import bounded_protocol
 from .errors import StartupError
+
+_LAST_REPLIES_SECONDS = 3
 
 
 class Address(NamedTuple):
@@ -64,6 +68,11 @@ class _Server(uvicorn.Server):
         """Signals belong to whoever runs the event loop."""
         yield
 
+    async def sockets_closed(self) -> None:
+        """uvicorn's own shutdown would cut a WebSocket off from the replies that are on their way."""
+        while not all(isinstance(each, H11Protocol) for each in self.server_state.connections):  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+
 
 @asynccontextmanager
 async def serving(
@@ -75,8 +84,7 @@ async def serving(
 ) -> AsyncIterator[None]:
     config = uvicorn.Config(
         app,
-        # httptools drops the body of a request that offers an HTTP/2 upgrade, as Java's client does.
-        http="h11",
+        http=bounded_protocol(most),
         ws="websockets-sansio",
         ws_max_size=limits.MESSAGE_BYTES,
         ws_per_message_deflate=False,
@@ -98,6 +106,10 @@ async def serving(
             task.result()
         yield
     finally:
-        await drain()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(limits.DRAIN_SECONDS):
+                await drain()
+            async with asyncio.timeout(_LAST_REPLIES_SECONDS):
+                await server.sockets_closed()
         server.should_exit = True
         await task

@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from typing import ParamSpec, TypeVar
 
 import orjson
@@ -14,6 +15,7 @@ from ..estimators import Plant
 from . import limits
 from .alarms.alarms import Alarms
 from .alarms.change import Change
+from .backlog import Backlog
 from .block import Block, Feed, Request
 from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
 from .ingest.flag import IdsFlag
@@ -33,6 +35,8 @@ SNAPSHOT_EVERY = 1000
 _INLINE_SECONDS = 0.005
 _INLINE_BYTES = 64 * 1024
 
+_AT_ONCE = nullcontext()
+
 P = ParamSpec("P")
 T = TypeVar("T")
 
@@ -44,11 +48,14 @@ class Session:
     next block recovers it; so a restart and a failed commit take the same path.
     """
 
-    def __init__(self, plant_id: str, store: Store, alarms: Alarms) -> None:
+    def __init__(self, plant_id: str, store: Store, alarms: Alarms, backlog: Backlog) -> None:
         self.audience = Audience()
         self.heard: float | None = None
         """When a sender's samples last came, by the monotonic clock."""
+        self.closed: asyncio.Future[Unavailable] = asyncio.get_running_loop().create_future()
+        """Gets the reason once no more samples are taken."""
         self._id = plant_id
+        self._backlog = backlog
         self._flag = IdsFlag(plant_id, store)
         self._store = store
         self._alarms = alarms
@@ -62,6 +69,9 @@ class Session:
     def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
         """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
         request = Request(body, feed, asyncio.get_running_loop().create_future())
+        if self.closed.done():
+            request.reply.set_result(Unavailable(self.closed.result().message))
+            return request.reply
         self._waiting.append(request)
         if self._worker is None:
             self._worker = asyncio.create_task(self._work())
@@ -119,10 +129,13 @@ class Session:
             pipeline = await self._recovered()
             await self._flag.add(pipeline.plant, pipeline.revision, spans)
 
-    async def drain(self) -> None:
-        """Wait until every request submitted so far is answered."""
+    async def close(self, reason: Unavailable) -> None:
+        """Take no more samples, answer those that wait, and then send the viewers away."""
+        if not self.closed.done():
+            self.closed.set_result(reason)
         if self._worker is not None:
-            await self._worker
+            await asyncio.shield(self._worker)
+        self.audience.dismiss(reason)
 
     async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
         async with self._alarms.changing(self._id) as change:
@@ -144,16 +157,18 @@ class Session:
         try:
             while self._waiting:
                 async with self._turn:
-                    await self._answer(self._take_waiting())
+                    requests, size = self._take_waiting()
+                    async with self._backlog.long_blocks if size > 2 * limits.STREAM_BYTES else _AT_ONCE:
+                        await self._answer(requests)
         finally:
             self._worker = None
 
-    def _take_waiting(self) -> list[Request]:
+    def _take_waiting(self) -> tuple[list[Request], int]:
         requests, size = [], 0
         while self._waiting and size < limits.STREAM_BYTES:
             requests.append(self._waiting.popleft())
             size += len(requests[-1].body)
-        return requests
+        return requests, size
 
     async def _answer(self, requests: Sequence[Request]) -> None:
         try:

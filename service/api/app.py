@@ -31,6 +31,7 @@ from .routes import check_routes, history_routes, json_reply, plant_routes, samp
 from .sockets import close_with, socket_routes
 from .status import status_routes
 from .traffic import Traffic
+from .uploads import Uploads
 
 _DESCRIPTION = """
 Create a plant from its plant file, send its samples, and get a state estimate and attack probabilities
@@ -101,6 +102,7 @@ def create_app(
         Exception,
     ):
         app.exception_handler(kind)(_refuse)
+    app.add_middleware(Uploads, backlog=fleet.backlog)
     app.add_middleware(Guard, api=app, keyring=keyring)
     app.add_middleware(Traffic, metrics=metrics)
     return app

@@ -11,6 +11,7 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from fastapi.websockets import WebSocketState
 
 from .. import limits
+from ..backlog import Backlog
 from ..block import Feed
 from ..errors import RefusedSample, ServiceError, TooLarge, Unavailable
 from ..fleet import Fleet
@@ -27,9 +28,9 @@ def socket_routes(fleet: Fleet, history: History) -> APIRouter:
 
     @router.websocket("/stream")
     async def stream(socket: WebSocket, plant_id: str, stop_on_error: bool = False) -> None:
-        connection = _Stream(socket, await fleet.session(plant_id), Feed(stop_on_error))
+        connection = _Stream(socket, await fleet.session(plant_id), Feed(stop_on_error), fleet.backlog)
         await socket.accept()
-        await _until_either_ends(connection.read(), connection.answer())
+        await connection.run()
 
     @router.websocket("/watch")
     async def watch(socket: WebSocket, plant_id: str, samples: bool = False) -> None:
@@ -58,27 +59,45 @@ async def close_with(socket: WebSocket, error: ServiceError) -> None:
 class _Stream:
     """Reads ahead of its answers, up to a bound; past it, TCP slows the sender down."""
 
-    def __init__(self, socket: WebSocket, session: Session, feed: Feed) -> None:
+    def __init__(self, socket: WebSocket, session: Session, feed: Feed, backlog: Backlog) -> None:
         self._socket = socket
         self._session = session
         self._feed = feed
-        self._unanswered: deque[tuple[asyncio.Future[bytes | ServiceError], int]] = deque()
+        self._backlog = backlog
+        self._unanswered: deque[tuple[asyncio.Future[Any], int]] = deque()
         self._bytes = 0
         self._received = asyncio.Event()
         self._answered = asyncio.Event()
 
-    async def read(self) -> None:
+    async def run(self) -> None:
+        # The reason for closing queues up like any answer, behind those that are still due.
+        self._session.closed.add_done_callback(self._expect)
+        try:
+            await _until_either_ends(self._read(), self._answer())
+        finally:
+            self._session.closed.remove_done_callback(self._expect)
+            # What has been read is still taken, so it counts until then.
+            for reply, size in self._unanswered:
+                reply.add_done_callback(lambda _, size=size: self._backlog.remove(size))  # type: ignore[misc]
+
+    async def _read(self) -> None:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            self._unanswered.append((self._session.submit(body, self._feed), len(body)))
-            self._bytes += len(body)
-            self._received.set()
+            self._expect(self._session.submit(body, self._feed), len(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()
+            while not self._backlog.has_room(self._bytes):
+                await self._backlog.shrunk()
 
-    async def answer(self) -> None:
+    def _expect(self, reply: asyncio.Future[Any], size: int = 0) -> None:
+        self._unanswered.append((reply, size))
+        self._bytes += size
+        self._backlog.add(size)
+        self._received.set()
+
+    async def _answer(self) -> None:
         sent = 0
         while True:
             while not self._unanswered:
@@ -93,6 +112,7 @@ class _Stream:
             await _send(self._socket, outcome)
             self._unanswered.popleft()
             self._bytes -= size
+            self._backlog.remove(size)
             self._answered.set()
             if (sent := sent + 1) % _SENDS_PER_TURN == 0:
                 await asyncio.sleep(0)

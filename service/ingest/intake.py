@@ -81,7 +81,7 @@ class Intake:
         await self._fleet.ready.wait()
         while not await self._resume():  # noqa: ASYNC110 (a retry)
             await asyncio.sleep(_RETRY_SECONDS)
-        while True:
+        while not self._fleet.stopping:
             for plant_id, session in self._fleet.sessions():
                 if plant_id not in self._feeds and session.plant and session.plant.feed.silence:
                     self._feeds[plant_id] = TagFeed(plant_id, session, self._store)

@@ -2,12 +2,16 @@ import json
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
+import psutil
 import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
-from support.traffic import in_process, random_walk, tank_samples
+from loopwarden.clients import Client
+from support.server import Server
+from support.traffic import TANKS, in_process, random_walk, tank_samples
 
 
 def open_socket(server, plant, route, **options):
@@ -97,18 +101,21 @@ def test_open_sockets_follow_a_reset_and_end_with_the_plant(server, client, new_
             assert close_code(opened) == 1008
 
 
-def test_a_viewer_that_never_reads_holds_nobody_up_and_is_told_of_its_gap(server, client, new_plant):
-    plant, count, length = new_plant(), 50_000, 2000
+def test_a_viewer_that_never_reads_costs_bounded_memory_holds_nobody_up_and_is_told_of_its_gap(tmp_path):
+    plant, count, length, memory = "watched", 50_000, 2000, []
     narrow = socket.socket()
     narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2**16)
-    narrow.connect(("127.0.0.1", server.port))
-    with (
-        open_socket(server, plant, "watch", sock=narrow, max_queue=1) as slow,
-        open_socket(server, plant, "watch") as prompt,
-    ):
+    with Server(tmp_path) as server, Client(server.url) as client, ExitStack() as stack:
+        client.put_plant(plant, TANKS)
+        narrow.connect(("127.0.0.1", server.port))
+        slow = stack.enter_context(open_socket(server, plant, "watch", sock=narrow, max_queue=1))
+        prompt = stack.enter_context(open_socket(server, plant, "watch"))
         for start in range(0, count, length):
             client.send(plant, [{"y": [0.01, 0.02]}] * length)
             assert [receive(prompt)["k"] for _ in range(length)] == list(range(start, start + length))
+            memory.append(psutil.Process(server.pid).memory_info().rss)
+        # The last 25,000 results would take about 20 MB.
+        assert memory[-1] - memory[len(memory) // 2] < 8 * 2**20
 
         next_k, missed = 0, 0
         while next_k < count:
