@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Flags, Floats, Integers
 from .block import Block, Samples
-from .kernels.compile import kernel
+from .kernels.compile import kernel, pinned
 
 
 class Commands(NamedTuple):
@@ -33,7 +33,7 @@ class Commands(NamedTuple):
         stop = _stretch(samples.k, samples.u, samples.rho, self.doubt, start)
         rows, q = stop - start + 1, len(self.held)
         block = Block(
-            samples.y[start:stop], np.empty((rows, q)), np.empty((rows, q), dtype=np.bool_), np.empty(rows)
+            samples.y[start:stop], np.empty((rows, q)), np.empty((rows, q), np.bool_), np.empty(rows)
         )
         _hold(self, samples, start, block)
         return block
@@ -44,6 +44,7 @@ class Commands(NamedTuple):
         return np.asarray(np.fmax.reduce([*distances, np.zeros(len(latest))]))
 
 
+@pinned
 @kernel
 def _stretch(k: Integers, u: Floats, rho: Flags, doubt: Floats, start: int) -> int:
     for i in range(start, len(k)):
@@ -55,6 +56,7 @@ def _stretch(k: Integers, u: Floats, rho: Flags, doubt: Floats, start: int) -> i
     return len(k)
 
 
+@pinned
 @kernel
 def _hold(commands: Commands, samples: Samples, start: int, block: Block) -> None:
     for row in range(len(block.u)):

@@ -9,18 +9,20 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from . import block as checks
 from . import gaps, snapshots
 from .arrays import Flags, Floats
-from .block import Block, Samples
+from .block import LARGEST_VALUE, Block, Samples
+from .collector import Collector
 from .commands import Commands
 from .errors import PlantError
+from .intake import Intake
+from .kernels.compile import kernel, pinned
 from .kernels.curve import Curve
 from .kernels.dynamics import Dynamics
 from .linear import LinearModel, Span
 from .plant import Plant
 from .plant_file import Settings
-from .results import Output, Report, Results, collect
+from .results import Output, Report, Results
 
 # Variances, as multiples of `gaps.state_scale`.
 _WIDE = 1e6
@@ -39,18 +41,20 @@ class Estimator(ABC):
     def __init__(self, plant: Plant, report: Report) -> None:
         self.plant = plant
         self._report = report
+        self._intake = Intake(len(plant.inputs), len(plant.outputs), plant.network.channels == "single")
         self._dynamics = Dynamics.of(plant.model)
         self._curve = plant.nonlinear.curve() if plant.nonlinear else Curve.none()
         self._scale = gaps.state_scale(plant.model)
         self._limits = _DIVERGED * self._scale
         self._commands = Commands.at_rest(plant.model.u0)
         self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
+        self._origin = plant.model.x0.copy()
         self._anchor = plant.model.x0.copy()  # The latest estimate, where a restart begins.
 
     @property
     def next_k(self) -> int | None:
         """The step that the next sample has by default; None before the first."""
-        return None if self._steps[1] < 0 else int(self._steps[1]) + 1
+        return self._steps.item(1) + 1 or None
 
     def run(
         self,
@@ -65,25 +69,13 @@ class Estimator(ABC):
         NaN is a missing reading in `y`, a held command in `u` and a silent IDS in `ids`. `rho` has one value
         a sample, or one for each command. `k` rises; a jump in it is a gap.
         """
-        n, q, m = len(self.plant.states), len(self.plant.inputs), len(self.plant.outputs)
-        readings = checks.check_readings(y, m)
-        count = len(readings)
-        samples = Samples(
-            checks.check_steps(k, count, self.next_k),
-            readings,
-            checks.check_commands(u, count, q),
-            checks.check_arrivals(rho, count, q, self.plant.network.channels == "single"),
-            checks.check_ids(ids, count),
-        )
-        report = self._report
-        out = Output.allocate(
-            count, n, q * report.disturbance, m * report.sensor_bias, len(report.hypotheses)
-        )
-        restarted = np.zeros(count, dtype=np.bool_)
+        samples = self._intake.check(y, u, rho, ids, k, self.next_k or 0)
+        count = len(samples.k)
+        out, restarted = self._collector.allocate(count), np.zeros(count, np.bool_)
         start = 0
         while start < count:
             start = self._run_stretch(samples, start, out, restarted)
-        return collect(samples.k, int(self._steps[0]), out, restarted, report)
+        return self._collector.collect(samples.k, self._steps.item(0), out, restarted)
 
     def snapshot(self) -> bytes:
         """Everything that the estimator remembers, as versioned JSON."""
@@ -121,11 +113,11 @@ class Estimator(ABC):
         first = self.next_k is None
         if first:
             self._steps[0] = samples.k[start]
-        missed = 0 if first else int(samples.k[start] - self._steps[1]) - 1
+        missed = 0 if first else samples.k.item(start) - self._steps.item(1) - 1
         doubt = None
         if missed:
             doubt = self._cross_gap(missed, samples, start)
-        elif self._commands.doubt.any():
+        elif np.count_nonzero(self._commands.doubt):
             B = self._around(self._belief()[0], self._commands.held)[0].B
             doubt = B * self._commands.doubt @ B.T
         if doubt is not None and (missed or self.plant.nonlinear):  # It holds for this one step.
@@ -191,7 +183,7 @@ class Estimator(ABC):
             restarted[done] = True
             wide = np.diag((_WIDE_IF_NONLINEAR if self.plant.nonlinear else _WIDE) * self._scale)
             if done:
-                self._drop_anchor(out, done - 1)
+                _drop_anchor(self._anchor, out.x, out.x_variance, done - 1, self._scale, self._origin)
             self._begin(self._anchor, wide)
             further = self._filter(block.part(done, count), out.part(done, count), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.
@@ -199,17 +191,26 @@ class Estimator(ABC):
                 block.y[done] = np.nan
                 further = self._filter(block.part(done, count), out.part(done, count), True)
             done += max(further, 1)
-        self._drop_anchor(out, count - 1)
-
-    def _drop_anchor(self, out: Output, row: int) -> None:
-        """Note where a restart would begin: at the estimate, or at x0 for a state that is already lost."""
-        known = (out.x_variance[row] < _WIDE * self._scale) & (np.abs(out.x[row]) < checks.LARGEST_VALUE)
-        self._anchor[:] = np.where(known, out.x[row], self.plant.model.x0)
+        _drop_anchor(self._anchor, out.x, out.x_variance, count - 1, self._scale, self._origin)
 
     def _remembered(self) -> dict[str, NDArray[Any]]:
         commands = {f"commands.{name}": array for name, array in self._commands._asdict().items()}
         return {"steps": self._steps, "anchor": self._anchor, **commands, **self._memory()}
 
     @cached_property
+    def _collector(self) -> Collector:
+        plant = self.plant
+        return Collector(self._report, len(plant.states), len(plant.inputs), len(plant.outputs))
+
+    @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(self.plant.document, sort_keys=True).encode()).hexdigest()
+
+
+@pinned
+@kernel
+def _drop_anchor(anchor: Floats, x: Floats, variance: Floats, row: int, scale: Floats, x0: Floats) -> None:
+    """Note where a restart would begin: at the estimate, or at x0 for a state that is already lost."""
+    for i in range(len(anchor)):
+        known = variance[row, i] < _WIDE * scale[i] and abs(x[row, i]) < LARGEST_VALUE
+        anchor[i] = x[row, i] if known else x0[i]

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtrc
 
 from .arrays import Flags, Floats, Integers
 
@@ -23,17 +22,26 @@ class Output(NamedTuple):
     sensor_bias: Floats
     probabilities: Floats
     misfit: Floats  # Chi-square distributed when the likeliest hypothesis is true,
-    freedom: Floats  # with so many degrees of freedom.
+    freedom: Floats  # with this whole number of degrees of freedom.
     cause: Integers  # An index into the method's causes.
     age: Floats  # Steps since the cause began.
 
     @staticmethod
     def allocate(count: int, states: int, disturbances: int, biases: int, hypotheses: int) -> "Output":
-        widths = (states, states, disturbances, disturbances, biases, hypotheses)
-        x, x_variance, disturbance, variance, bias, probabilities = (np.zeros((count, w)) for w in widths)
-        misfit, freedom, age = np.zeros((3, count))
-        cause = np.full(count, NO_CAUSE, dtype=np.int64)
-        return Output(x, x_variance, disturbance, variance, bias, probabilities, misfit, freedom, cause, age)
+        cause = np.empty(count, np.int64)
+        cause.fill(NO_CAUSE)
+        return Output(
+            np.zeros((count, states)),
+            np.zeros((count, states)),
+            np.zeros((count, disturbances)),
+            np.zeros((count, disturbances)),
+            np.zeros((count, biases)),
+            np.zeros((count, hypotheses)),
+            np.zeros(count),
+            np.zeros(count),
+            cause,
+            np.zeros(count),
+        )
 
     def part(self, start: int, stop: int) -> "Output":
         if stop - start == len(self.cause):
@@ -77,54 +85,51 @@ class Results:
 
     def rows(self) -> list[dict[str, Any]]:
         """The results as the service sends them: plain Python values, with None for NaN."""
-        count = len(self)
-        hypotheses: Sequence[object] = [None] * count
+        count = len(self.k)
+        x, x_std, p_value, onset = (
+            self.x.tolist(),
+            self.x_std.tolist(),
+            self.p_value.tolist(),
+            self.onset.tolist(),
+        )
+        disturbance, disturbance_std = (
+            nullable(self.disturbance, count),
+            nullable(self.disturbance_std, count),
+        )
+        sensor_bias = nullable(self.sensor_bias, count)
+        alarm, cause, restarted = self.alarm.tolist(), self.cause.tolist(), self.restarted.tolist()
+        hypotheses: list[Any] = [None] * count
         if self.hypotheses is not None:
-            names = list(self.hypotheses)
-            table = zip(*(column.tolist() for column in self.hypotheses.values()), strict=True)
-            hypotheses = [dict(zip(names, row, strict=True)) for row in table]
-        columns = {
-            "k": self.k.tolist(),
-            "t": [None] * count,
-            "x": self.x.tolist(),
-            "x_std": self.x_std.tolist(),
-            "disturbance": nullable(self.disturbance, count),
-            "disturbance_std": nullable(self.disturbance_std, count),
-            "sensor_bias": nullable(self.sensor_bias, count),
-            "hypotheses": hypotheses,
-            "p_value": nullable(self.p_value, count),
-            "alarm": self.alarm.tolist(),
-            "cause": self.cause.tolist(),
-            "onset": [int(onset) if onset == onset else None for onset in self.onset.tolist()],
-            "restarted": self.restarted.tolist(),
-        }
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+            hypotheses = [{} for _ in range(count)]
+            for name, column in self.hypotheses.items():
+                for i, probability in enumerate(column.tolist()):
+                    hypotheses[i][name] = probability
+        return [
+            {
+                "k": k,
+                "t": None,
+                "x": x[i],
+                "x_std": x_std[i],
+                "disturbance": disturbance[i],
+                "disturbance_std": disturbance_std[i],
+                "sensor_bias": sensor_bias[i],
+                "hypotheses": hypotheses[i],
+                "p_value": p_value[i] if p_value[i] == p_value[i] else None,
+                "alarm": alarm[i],
+                "cause": cause[i],
+                "onset": int(onset[i]) if onset[i] == onset[i] else None,
+                "restarted": restarted[i],
+            }
+            for i, k in enumerate(self.k.tolist())
+        ]
 
 
 def nullable(values: Floats | None, count: int) -> list[Any]:
     if values is None:
         return [None] * count
     missing = np.isnan(values)
-    if not missing.any():
+    if not np.count_nonzero(missing):
         return list(values.tolist())
     boxed = values.astype(object)
     boxed[missing] = None
     return list(boxed.tolist())
-
-
-def collect(k: Integers, first_k: int, out: Output, restarted: Flags, report: Report) -> Results:
-    alarm = out.cause != NO_CAUSE
-    return Results(
-        k=k,
-        x=out.x,
-        x_std=np.sqrt(out.x_variance),
-        disturbance=out.disturbance if report.disturbance else None,
-        disturbance_std=np.sqrt(out.disturbance_variance) if report.disturbance else None,
-        sensor_bias=out.sensor_bias if report.sensor_bias else None,
-        hypotheses=dict(zip(report.hypotheses, out.probabilities.T, strict=True)) or None,
-        p_value=chdtrc(np.where(out.freedom > 0, out.freedom, np.nan), out.misfit),
-        alarm=alarm,
-        cause=np.array([*report.causes, None], dtype=object)[out.cause],
-        onset=np.where(alarm, np.maximum(k - np.rint(out.age), first_k), np.nan),
-        restarted=restarted,
-    )

@@ -50,6 +50,25 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_LOCATOR_CLASSES = locators
 
 
+def pinned(compiled: Function) -> Function:
+    """A kernel that Numba checks the arguments of only once. Later ones must have the same types and layouts.
+
+    Working out the type of some tuples of arrays takes far longer than a small plant's step.
+    """
+    entry: Callable[..., Any] | None = None
+
+    def call(*arguments: object) -> Any:
+        nonlocal entry
+        if entry is not None:
+            return entry(*arguments)
+        result = compiled(*arguments)
+        versions = list(getattr(compiled, "overloads", {}).values())  # None with NUMBA_DISABLE_JIT.
+        entry = versions[0].entry_point if len(versions) == 1 else compiled
+        return result
+
+    return cast(Function, call)
+
+
 @cache
 def cache_folder() -> Path | None:
     """LOOPWARDEN_CACHE, or else the user's cache folder. None if it cannot be written."""

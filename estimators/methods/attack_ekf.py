@@ -2,19 +2,17 @@
 
 import math
 from dataclasses import replace
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from .. import matrices
 from ..arrays import Floats
 from ..block import Block
 from ..errors import DocumentError, PlantError
-from ..estimator import Estimator
 from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum, multiply
-from ..kernels.compile import kernel, step
+from ..kernels.compile import kernel, pinned, step
 from ..kernels.curve import Curve, set_reading, set_step
 from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
@@ -33,6 +31,7 @@ from ..plant_file import Settings
 from ..results import NO_CAUSE, Output, Report
 from ..schema import Covariance, Share
 from ..signatures import settled_covariance
+from ..single_filter import SingleFilter
 
 NOMINAL, INJECTED, BLOCKED, UNEXPLAINED = range(4)
 _BLOCKED_AS = ("missing", "zeros", "previous")
@@ -75,7 +74,7 @@ class Scratch(NamedTuple):
     R: Floats
 
 
-class AttackEkf(Estimator):
+class AttackEkf(SingleFilter[State]):
     """x(k+1) = f(x(k), ū(k)) + w(k),  y(k) = h(x(k), ū(k)) + v(k) + α(k) a(k), unless y(k) is blocked.
 
     α is one with probability p, and a is unknown within an ellipsoid. `mixture` weighs α = 0 against α = 1
@@ -116,16 +115,14 @@ class AttackEkf(Estimator):
         self._state = State(np.zeros(n), np.zeros((n, n)), np.full(m, np.nan), np.zeros(1))
         self._scratch = Scratch(np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros((m, m)))
         self._work = Workspace.allocate(n, m)
+        self._kernel = pinned(_run)
         self._begin(model.x0, model.P0)
-
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
 
     def _begin(self, x: Floats, P: Floats) -> None:
         self._state.x[:], self._state.P[:], self._state.streak[:] = x, P, 0
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return _run(
+        return self._kernel(
             self._curve,
             self._dynamics,
             self._rules,
@@ -137,9 +134,6 @@ class AttackEkf(Estimator):
             out,
             first,
         )
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        return self._state.x, self._state.P
 
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         state = self._state

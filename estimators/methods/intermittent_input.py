@@ -12,7 +12,7 @@ from ..block import Block
 from ..errors import PlantError
 from ..estimator import Estimator
 from ..kernels.algebra import add_outer, assign, dot, fill
-from ..kernels.compile import kernel, step
+from ..kernels.compile import kernel, pinned, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
 from ..kernels.gaussian import (
     Workspace,
@@ -82,6 +82,7 @@ class IntermittentInput(Estimator):
         )
         self._state = State(np.zeros(n + q), np.zeros((n + q, n + q)), np.zeros(q))
         self._work = Workspace.allocate(n + q, m)
+        self._kernel = pinned(_run)
         self._columns = np.zeros((q + 1, m + q + n + q))
         self._begin(model.x0, model.P0)
 
@@ -99,7 +100,7 @@ class IntermittentInput(Estimator):
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         n = len(self.plant.states)
         self._augmented.Q[:n, :n] = self._dynamics.Q
-        return _run(
+        return self._kernel(
             self._augmented,
             self._channels,
             self._limits,

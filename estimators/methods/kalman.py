@@ -1,16 +1,14 @@
 """The Kalman filter with the two classic residual tests."""
 
 import math
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import chdtri
 
 from ..arrays import Floats
 from ..block import Block
-from ..estimator import Estimator
-from ..kernels.compile import kernel, step
+from ..kernels.compile import kernel, pinned, step
 from ..kernels.curve import Curve, set_reading, set_step
 from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
@@ -27,6 +25,7 @@ from ..plant import Plant
 from ..plant_file import Settings
 from ..results import NO_CAUSE, Output, Report
 from ..schema import Positive
+from ..single_filter import SingleFilter
 
 _CEILING = 1.5  # A sum stops at this multiple of its limit, so that it falls back soon after an attack.
 
@@ -50,7 +49,7 @@ class State(NamedTuple):
     streak: Floats  # Samples in a row over the chi-square limit.
 
 
-class Kalman(Estimator):
+class Kalman(SingleFilter[State]):
     """The Kalman filter, with a chi-square test on each sample and a CUSUM on each output.
 
         x(k|k-1) = A x(k-1) + B ū(k-1)        e(k) = y(k) - C x(k|k-1) - D ū(k)
@@ -76,23 +75,13 @@ class Kalman(Estimator):
         self._tests = Tests(chi_square, cusum, float(settings.drift))
         self._state = State(np.zeros(n), np.zeros((n, n)), np.zeros((m, 2)), np.zeros((m, 2)), np.zeros(1))
         self._work = Workspace.allocate(n, m)
+        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
 
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
-
-    def _begin(self, x: Floats, P: Floats) -> None:
-        for array in self._state:
-            array.fill(0)
-        self._state.x[:], self._state.P[:] = x, P
-
     def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return _run(
+        return self._kernel(
             self._curve, self._dynamics, self._tests, self._limits, self._state, self._work, block, out, first
         )
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        return self._state.x, self._state.P
 
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         state = self._state

@@ -1,18 +1,16 @@
 """Su's sample-mean method: the readings against what the commands alone predict."""
 
 import math
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..block import Block
-from ..estimator import Estimator
 from ..kernels.algebra import add, assign, copy_matrix, dot
-from ..kernels.compile import kernel, step
+from ..kernels.compile import kernel, pinned, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
 from ..kernels.gaussian import (
     Workspace,
@@ -28,6 +26,7 @@ from ..linear import Span
 from ..plant import Plant
 from ..plant_file import Settings
 from ..results import NO_CAUSE, Output, Report
+from ..single_filter import SingleFilter
 
 _CEILING = 1.5  # An average stops at this multiple of its limit, so that it falls back soon after an attack.
 
@@ -56,7 +55,7 @@ class State(NamedTuple):
     alarm_age: Floats  # Samples since the alarm's onset, counting that one; 0 without an alarm.
 
 
-class SampleMean(Estimator):
+class SampleMean(SingleFilter[State]):
     """Tests averages of the distance between the readings and their open-loop mean.
 
         x̄(k) = A x̄(k-1) + B ū(k-1)            P(k) = A P(k-1) Aᵀ + Q
@@ -81,23 +80,13 @@ class SampleMean(Estimator):
         self._state = State(*(np.zeros(shape) for shape in shapes))
         self._trial = np.zeros(n), np.zeros((n, n))
         self._work = Workspace.allocate(n, m)
+        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
 
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
-
-    def _begin(self, x: Floats, P: Floats) -> None:
-        for array in self._state:
-            array.fill(0)
-        self._state.x[:], self._state.P[:] = x, P
-
     def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return _run(
+        return self._kernel(
             self._dynamics, self._tests, self._limits, self._state, self._trial, self._work, block, out, first
         )
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        return self._state.x, self._state.P
 
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         state = self._state

@@ -4,7 +4,6 @@ import math
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field, WithJsonSchema
 from scipy.special import ndtri
 
@@ -12,9 +11,8 @@ from .. import matrices
 from ..arrays import Flags, Floats, Integers
 from ..block import Block
 from ..errors import DocumentError, PlantError
-from ..estimator import Estimator
 from ..kernels.algebra import add, assign, copy_matrix, dot
-from ..kernels.compile import kernel, step
+from ..kernels.compile import kernel, pinned, step
 from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
     Workspace,
@@ -32,6 +30,7 @@ from ..plant import Plant
 from ..plant_file import Settings
 from ..results import NO_CAUSE, Output, Report
 from ..schema import Matrix, Name
+from ..single_filter import SingleFilter
 
 _UNSETTLED = 4.0  # A residual's variance over this multiple of its steady one is the observer's own error.
 _SETTLING_STEPS = 2**20
@@ -77,7 +76,7 @@ class Trial(NamedTuple):
     doubt: Floats  # What commands that nobody saw add to Q.
 
 
-class SwitchedObserver(Estimator):
+class SwitchedObserver(SingleFilter[State]):
     """A Luenberger observer whose mode θ follows the IDS flag, the residual, or both.
 
         r(k) = y(k) - C_θ x̂(k) - D_θ ū(k)        x̂(k+1) = A_θ x̂(k) + B_θ ū(k) + L_θ r(k)
@@ -105,24 +104,14 @@ class SwitchedObserver(Estimator):
         self._trial = Trial(*(np.zeros(shape) for shape in shapes))
         self._loaded = Dynamics.of(plant.model)
         self._work = Workspace.allocate(n, m)
+        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
-
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
-
-    def _begin(self, x: Floats, P: Floats) -> None:
-        for array in self._state:
-            array.fill(0)
-        self._state.x[:], self._state.P[:] = x, P
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         np.subtract(self._dynamics.Q, self.plant.model.Q, out=self._trial.doubt)
-        return _run(
+        return self._kernel(
             self._design, self._limits, self._state, self._trial, self._loaded, self._work, block, out, first
         )
-
-    def _belief(self) -> tuple[Floats, Floats]:
-        return self._state.x, self._state.P
 
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         """The mode is held. The first step still has the last residual to feed back."""

@@ -10,7 +10,7 @@ from ...arrays import Floats, Integers
 from ...block import Block
 from ...estimator import Estimator
 from ...kernels.algebra import largest
-from ...kernels.compile import kernel, step
+from ...kernels.compile import kernel, pinned, step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, diverged
 from ...kernels.imm import (
@@ -97,6 +97,7 @@ class FilterBank(Estimator):
         self._scratch = Scratch.allocate(count, n + extra)
         self._loaded = Dynamics.of(models[0])
         self._work = Workspace.allocate(n + extra, len(plant.outputs))
+        self._kernel = pinned(_run)
         self._after_gap = False
         self._reset()
 
@@ -119,12 +120,14 @@ class FilterBank(Estimator):
         arrays = self._bank, self._verdict, self._scratch, self._loaded, self._work
         count, done = len(block.y), 0
         if self._after_gap:  # The transitions that `_skip` left hold for one sample.
-            done = _run(self._design, self._limits, doubt, *arrays, block.part(0, 1), out.part(0, 1), first)
+            done = self._kernel(
+                self._design, self._limits, doubt, *arrays, block.part(0, 1), out.part(0, 1), first
+            )
             self._design.chain.log_transitions[:], self._after_gap = _log(self._transitions), False
             if done in (0, count):
                 return done
             block, out = block.part(1, count), out.part(1, count)
-        return done + _run(self._design, self._limits, doubt, *arrays, block, out, first)
+        return done + self._kernel(self._design, self._limits, doubt, *arrays, block, out, first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         n, likeliest = len(self.plant.states), self._bank.probabilities.argmax()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ...arrays import Floats
 from ...block import Block
 from ...estimator import Estimator
+from ...kernels.compile import pinned
 from ...kernels.gaussian import Workspace
 from ...linear import Span
 from ...plant import Plant
@@ -50,6 +51,7 @@ class Monitor(Estimator):
         self._switching = Switching.of(plant)
         self._network, self._traffic = Network.of(plant), Traffic.allocate(q + m)
         self._work = Workspace.allocate(n, m)
+        self._kernel = pinned(run_monitor)
         self._begin(plant.model.x0, plant.model.P0)
 
     def _memory(self) -> dict[str, NDArray[Any]]:
@@ -68,7 +70,7 @@ class Monitor(Estimator):
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         if self.plant.modes:
             self._switching.doubt[:] = self._dynamics.Q - self.plant.model.Q
-        return run_monitor(
+        return self._kernel(
             self._curve,
             self._dynamics,
             self._bank,
