@@ -13,7 +13,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self.long_blocks = asyncio.Semaphore(limits.LONG_BLOCKS)
-        """Held while a long block is worked on, which takes some thirty times the memory of its text."""
+        """Held while a long block or plant file is worked on; each takes far more memory than its text."""
         self._bytes = 0
         self._shrunk = asyncio.Event()
 

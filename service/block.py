@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 import orjson
 
+from ..estimators import Plant
 from . import limits
 from .alarms.change import Change
 from .alarms.episodes import follow
@@ -43,6 +44,7 @@ class Request:
     """One HTTP body or WebSocket message: a sample or a list, taken whole or not at all."""
 
     body: bytes
+    weight: int
     feed: Feed
     reply: asyncio.Future[bytes | ServiceError]
     is_list: bool = False
@@ -57,6 +59,15 @@ class Request:
             return b"[%b]" % b",".join([entry.result for entry in self.entries])
         result: bytes = self.entries[0].result
         return result
+
+
+def width(plant: Plant) -> int:
+    """The size of a sample and its result grows with this, however short the sample's text is."""
+    return len(plant.states) + len(plant.inputs) + len(plant.outputs)
+
+
+def longest_list(plant: Plant) -> int:
+    return min(limits.MESSAGE_SAMPLES, limits.MESSAGE_VALUES // width(plant))
 
 
 class Block:
@@ -112,10 +123,12 @@ class Block:
         return records
 
     def _parse(self, request: Request) -> None:
+        if len(request.body) > limits.MESSAGE_BRACKETS < sum(map(request.body.count, b"{[")):
+            raise TooLarge(f"a message holds at most {limits.MESSAGE_BRACKETS} objects and lists")
         decoded = decode_json(request.body)
         request.is_list = isinstance(decoded, list)
-        if request.is_list and len(decoded) > limits.MESSAGE_SAMPLES:
-            raise TooLarge(f"a list holds at most {limits.MESSAGE_SAMPLES} samples, got {len(decoded)}")
+        if request.is_list and len(decoded) > (most := longest_list(self._pipeline.plant)):
+            raise TooLarge(f"a list holds at most {most} samples of this plant, got {len(decoded)}")
         request.samples = self._pipeline.parse(decoded if request.is_list else [decoded])
         horizon = time.time() + limits.SECONDS_AHEAD
         for index, sample in enumerate(request.samples):

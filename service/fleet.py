@@ -60,7 +60,9 @@ class Fleet:
         """Create or replace a plant from YAML or JSON. Also tells whether the plant is new."""
         check_plant_id(plant_id)
         await self.ready.wait()
-        return await self.install(plant_id, await asyncio.to_thread(_read_plant, text), replace)
+        async with self.backlog.long_blocks:
+            pipeline = await asyncio.to_thread(_read_plant, text)
+        return await self.install(plant_id, pipeline, replace)
 
     async def install(self, plant_id: str, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """The same for a plant file that has been read. It does not wait until the server is ready."""

@@ -1,4 +1,4 @@
-"""The bounds that keep one sender or viewer from exhausting the server. docs/api.md states them."""
+"""The bounds that keep one sender or viewer from exhausting the server. docs/limits.md states them."""
 
 MIB = 2**20
 
@@ -15,8 +15,23 @@ MESSAGE_BYTES = 16 * MIB
 MESSAGE_SAMPLES = 100_000
 """The longest list of samples."""
 
+MESSAGE_VALUES = 2_000_000
+"""The most samples x (states + inputs + outputs) in one list, as a short sample can have a long result."""
+
 MESSAGE_ITEMS = 500_000
 """The most objects and values in a body of tags, and the most lines in a body of IDS alerts."""
+
+MESSAGE_BRACKETS = 1_000_000
+"""The most `{` and `[` in a body of JSON. They are counted before parsing, as each takes some 70 bytes."""
+
+LINE_CHARACTERS = 1_000_000
+"""The longest line of line protocol."""
+
+ACTION_BYTES = 1 * MIB
+"""The largest body of an operator's action."""
+
+WORKER_BYTES = 2048 * MIB
+"""The memory of one check or replay, where the system can bound it."""
 
 WAITING_VALUES = 200_000
 """A plant takes no more tags while this many values wait in its open slots."""

@@ -16,7 +16,7 @@ from . import limits
 from .alarms.alarms import Alarms
 from .alarms.change import Change
 from .backlog import Backlog
-from .block import Block, Feed, Request
+from .block import Block, Feed, Request, width
 from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
 from .ingest.flag import IdsFlag
 from .ingest.rules import Span
@@ -35,6 +35,7 @@ SNAPSHOT_EVERY = 1000
 _INLINE_SECONDS = 0.005
 _INLINE_BYTES = 64 * 1024
 
+_BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
 _AT_ONCE = nullcontext()
 
 P = ParamSpec("P")
@@ -61,14 +62,19 @@ class Session:
         self._alarms = alarms
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
+        self._width = 0
         self._seconds_per_byte = math.inf
         self._waiting: deque[Request] = deque()
         self._worker: asyncio.Task[None] | None = None
         self._turn = asyncio.Lock()
 
+    def weigh(self, body: bytes) -> int:
+        """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
+        return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
+
     def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
         """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
-        request = Request(body, feed, asyncio.get_running_loop().create_future())
+        request = Request(body, self.weigh(body), feed, asyncio.get_running_loop().create_future())
         if self.closed.done():
             request.reply.set_result(Unavailable(self.closed.result().message))
             return request.reply
@@ -93,7 +99,7 @@ class Session:
             pipeline.revision = current.number + 1 if current else 1
             self._pipeline = None
             opened = await self._open(pipeline.revision, document, pipeline.plant.outputs.names)
-            self._pipeline, self._since_snapshot, self._seconds_per_byte = pipeline, 0, math.inf
+            self._adopt(pipeline, 0)
             return opened, current is None
 
     async def reset(self) -> Revision:
@@ -150,8 +156,13 @@ class Session:
 
     async def _recovered(self) -> Pipeline:
         if self._pipeline is None:
-            self._pipeline, self._since_snapshot = await recover(self._store, self._id)
+            return self._adopt(*await recover(self._store, self._id))
         return self._pipeline
+
+    def _adopt(self, pipeline: Pipeline, since_snapshot: int) -> Pipeline:
+        self._pipeline, self._since_snapshot = pipeline, since_snapshot
+        self._width, self._seconds_per_byte = width(pipeline.plant), math.inf
+        return pipeline
 
     async def _work(self) -> None:
         try:
@@ -167,7 +178,7 @@ class Session:
         requests, size = [], 0
         while self._waiting and size < limits.STREAM_BYTES:
             requests.append(self._waiting.popleft())
-            size += len(requests[-1].body)
+            size += requests[-1].weight
         return requests, size
 
     async def _answer(self, requests: Sequence[Request]) -> None:
@@ -187,7 +198,7 @@ class Session:
     async def _take(self, requests: Sequence[Request], change: Change) -> None:
         pipeline = await self._recovered()
         await self._flag.load(pipeline.plant)
-        next_k, size = pipeline.next_k, sum(len(request.body) + 1 for request in requests)
+        next_k, size = pipeline.next_k, sum(request.weight + 1 for request in requests)
         block = Block(pipeline, requests)
         await self._compute(size, block.read)
         passed = []

@@ -84,7 +84,7 @@ class _Stream:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            self._expect(self._session.submit(body, self._feed), len(body))
+            self._expect(self._session.submit(body, self._feed), self._session.weigh(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()

@@ -8,7 +8,7 @@ import orjson
 
 from ...estimators import Plant
 from .. import limits
-from ..block import Feed
+from ..block import Feed, longest_list
 from ..errors import RefusedSample, ServiceError, Unavailable
 from ..session import Session
 from ..storage import Store
@@ -52,7 +52,8 @@ class TagFeed:
 
             accepted, news, rejections = await asyncio.to_thread(add)
             loaded, self._loaded = self._loaded, None  # After a failure, go back to the store.
-            samples = await self._close(assembler)
+            assert loaded is not None
+            samples = await self._close(*loaded)
             if accepted or news:
                 state = orjson.dumps({"revision": revision, **assembler.state()})
                 await self._store.save_feed_state(self._id, revision, "tags", state)
@@ -73,7 +74,7 @@ class TagFeed:
             loaded = self._loaded
             if assembler.waiting:
                 self._loaded = None
-                await self._close(assembler)
+                await self._close(*loaded)
                 self._loaded = loaded
             return self._is_silent(loaded[0])
 
@@ -102,8 +103,8 @@ class TagFeed:
         self._loaded[1].follow(seconds)
         return self._loaded[1], revision
 
-    async def _close(self, assembler: Assembler) -> int:
-        most = min(limits.MESSAGE_SAMPLES, _TURN_VALUES // len(assembler.names))
+    async def _close(self, plant: Plant, assembler: Assembler) -> int:
+        most = min(longest_list(plant), _TURN_VALUES // len(assembler.names))
         samples = await asyncio.to_thread(assembler.close, time.time(), most)
         if samples:
             outcome = await self.session.submit(orjson.dumps(samples), Feed(assembled=True))
