@@ -1,7 +1,8 @@
 """Where plants, samples and results are kept."""
 
 from .alarm_interface import AlarmRow, AlarmStore, AlarmWrite, EventRow, Numbered, Selection
-from .interface import Record, Revision, Store
+from .interface import Record, Revision, Store, Usage
+from .opening import check_format
 from .sqlite import SqliteStore
 
 __all__ = [
@@ -15,4 +16,6 @@ __all__ = [
     "Selection",
     "SqliteStore",
     "Store",
+    "Usage",
+    "check_format",
 ]

@@ -74,3 +74,9 @@ class AlarmStore(Protocol):
 
     async def move_cursor(self, target: str, number: int) -> None:
         """Note that the target has had every event up to this one."""
+
+    async def expire(self, before: float) -> None:
+        """Remove the `normal` alarms last changed before this epoch time, and the events stored before it.
+
+        An event stays while its alarm does, and until every target whose cursor is open has had it.
+        """

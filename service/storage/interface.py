@@ -23,6 +23,7 @@ class Revision(NamedTuple):
     opened: str
     """ISO 8601, UTC."""
     samples: int
+    """How many it has taken, expired ones included."""
     next_k: int | None
     latest: bytes | None
     """The last result, as JSON."""
@@ -30,6 +31,15 @@ class Revision(NamedTuple):
     """No other revision has it, not even that of a deleted plant with the same id."""
     data_time: float | None
     """When the latest reading was taken, in epoch seconds; see `freshness`."""
+
+
+class Usage(NamedTuple):
+    bytes: int
+    """What the stored data takes, without room that is free to be used again."""
+    oldest: float | None
+    """When the oldest record that `expire` could remove was stored, in epoch seconds."""
+    free: int | None
+    """Bytes left on the disk, if the store can tell."""
 
 
 class Store(Protocol):
@@ -87,13 +97,29 @@ class Store(Protocol):
         """The records at any of these steps or times, in order."""
 
     async def snapshot(self, plant: str, number: int) -> bytes | None:
-        """The latest snapshot."""
+        """The latest snapshot; empty if the store knows it to be damaged."""
 
     async def feed_state(self, plant: str, name: str) -> bytes | None:
         """What was last saved under this name, in whichever revision of the plant."""
 
     async def save_feed_state(self, plant: str, number: int, name: str, state: bytes) -> None:
         """Replace a named state of the plant's ingest, if revision `number` is current."""
+
+    async def check(self) -> None:
+        """Raise `StorageError` while the store cannot take writes, or is damaged. Cheap enough to poll."""
+
+    async def usage(self) -> Usage:
+        """How much is stored."""
+
+    async def expire(self, before: float) -> None:
+        """Remove the records stored before this epoch time, from the start of each log.
+
+        A current revision keeps its latest record and all that its snapshot does not cover. An earlier
+        revision goes with its last record.
+        """
+
+    async def has_expired(self, plant: str, number: int) -> bool:
+        """Whether the start of this log is gone."""
 
     async def close(self) -> None:
         """Finish the writes that were begun, and release the storage."""

@@ -1,96 +1,85 @@
 """The embedded store: one SQLite file in a folder that one server holds."""
 
-import asyncio
-import queue
 import sqlite3
+import time
 from collections.abc import Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ..errors import StorageError
+from . import sqlite_expiry
 from .alarm_interface import AlarmWrite, EventRow
-from .folder_lock import lock_folder
+from .batches import Batch, execute, statements
+from .checksums import checksum, is_intact, seal, unseal
+from .database import Database
 from .freshness import data_time
-from .interface import Record, Revision
-from .schema import connect, open_for_writing
-from .sqlite_alarms import SqliteAlarms, remove_alarms, write_alarms
-from .writer import Writer
+from .interface import Record, Revision, Usage
+from .sqlite_alarms import SqliteAlarms, alarm_batch, remove_alarms
+from .sqlite_expiry import TRANSACTION_ROWS, purge_deleted, timestamp
 
-DATABASE_NAME = "loopwarden.db"
-
-_READERS = 2
-_TRANSACTION_ROWS = 2048
+# So few records cost less through the trigger than in a second statement.
+_CHECKED_ROWS = 8
 
 _LOG = "(SELECT log FROM revisions WHERE plant = ? AND revision = ?)"
 # The plus keeps `next_k` out of the choice of index, which belongs to the caller's condition.
 _RECORDS = """
-    SELECT k, seconds, sample, result FROM revisions CROSS JOIN records USING (log)
+    SELECT k, seconds, sample, result, checksum FROM revisions CROSS JOIN records USING (log)
     WHERE plant = ? AND revision = ? AND +k < next_k"""
 _REVISIONS = """
-    SELECT plant, revision, opened, samples, next_k,
-           (SELECT result FROM records WHERE log = r.log AND k = r.next_k - 1), log, data_time
-    FROM revisions AS r"""
-_CURRENT = "SELECT log, revision, next_k FROM revisions WHERE plant = ? ORDER BY revision DESC LIMIT 1"
+    SELECT plant, revision, opened, samples, next_k, r.log, data_time, k, seconds, sample, result, checksum
+    FROM revisions AS r LEFT JOIN records ON records.log = r.log AND k = next_k - 1"""
+_CURRENT = "SELECT revision FROM revisions WHERE plant = ? AND live"
 
 
 class SqliteStore:
     """A `Store`. Create it in the event loop that will use it; raises `StartupError`."""
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / DATABASE_NAME
-        self._lock = lock_folder(folder)
-        try:
-            self._writer = Writer(open_for_writing(self._path))
-        except BaseException:
-            self._lock.close()
-            raise
-        self._readers = ThreadPoolExecutor(_READERS, thread_name_prefix="loopwarden-reader")
-        self._idle: queue.SimpleQueue[sqlite3.Connection] = queue.SimpleQueue()
-        self.alarms = SqliteAlarms(self._writer, self._query)
+        self._database = Database(folder)
+        self._writer, self._query = self._database.writer, self._database.query
+        self.alarms = SqliteAlarms(self._database)
 
     async def close(self) -> None:
-        await asyncio.to_thread(self._readers.shutdown)
-        while not self._idle.empty():
-            self._idle.get().close()
-        await self._writer.close()
-        self._lock.close()
+        await self._database.close()
+
+    async def check(self) -> None:
+        await self._database.check()
+
+    async def usage(self) -> Usage:
+        return await sqlite_expiry.usage(self._database)
+
+    async def expire(self, before: float) -> None:
+        await sqlite_expiry.expire(self._database, before)
+
+    async def has_expired(self, plant: str, number: int) -> bool:
+        return bool(
+            await self._query(f"SELECT 1 FROM revisions WHERE log = {_LOG} AND expired", plant, number)
+        )
 
     async def plants(self) -> list[Revision]:
-        rows = await self._query(
-            f"{_REVISIONS} WHERE revision = (SELECT max(revision) FROM revisions WHERE plant = r.plant) "
-            "ORDER BY plant"
-        )
-        return [Revision(*row) for row in rows]
+        return await self._revisions("live ORDER BY plant")
 
     async def revisions(self, plant: str) -> list[Revision]:
-        rows = await self._query(f"{_REVISIONS} WHERE plant = ? ORDER BY revision", plant)
-        return [Revision(*row) for row in rows]
+        return await self._revisions("plant = ? ORDER BY revision", plant)
 
     async def revision(self, plant: str, number: int | None = None) -> Revision | None:
         if number is None:
-            rows = await self._query(f"{_REVISIONS} WHERE plant = ? ORDER BY revision DESC LIMIT 1", plant)
+            found = await self._revisions("plant = ? AND live", plant)
         else:
-            rows = await self._query(f"{_REVISIONS} WHERE plant = ? AND revision = ?", plant, number)
-        return Revision(*rows[0]) if rows else None
+            found = await self._revisions("plant = ? AND revision = ?", plant, number)
+        return found[0] if found else None
 
     async def document(self, plant: str, number: int) -> bytes | None:
         rows = await self._query(f"SELECT document FROM documents WHERE log = {_LOG}", plant, number)
-        return bytes(rows[0][0]) if rows else None
+        return self._database.unsealed(rows[0][0], f"the plant file of {plant!r}") if rows else None
 
     async def snapshot(self, plant: str, number: int) -> bytes | None:
-        rows = await self._query(
-            f"SELECT CAST(snapshot AS BLOB) FROM snapshots WHERE log = {_LOG}", plant, number
-        )
-        return bytes(rows[0][0]) if rows else None
+        rows = await self._query(f"SELECT snapshot FROM snapshots WHERE log = {_LOG}", plant, number)
+        return (unseal(rows[0][0]) or b"") if rows else None
 
     async def read(self, plant: str, number: int, from_k: int, to_k: int, limit: int) -> list[Record]:
-        rows = await self._query(
-            f"{_RECORDS} AND k BETWEEN ? AND ? ORDER BY k LIMIT ?", plant, number, from_k, to_k, limit
-        )
-        return [Record(*row) for row in rows]
+        return await self._records(plant, number, "k BETWEEN ? AND ? ORDER BY k LIMIT ?", from_k, to_k, limit)
 
     async def find(
         self, plant: str, number: int, steps: Collection[int], times: Collection[float]
@@ -98,25 +87,27 @@ class SqliteStore:
         found: dict[int, Record] = {}
         for column, values in (("k", list(steps)), ("seconds", list(times))):
             for piece in _pieces(values):
-                marks = ",".join("?" * len(piece))
-                rows = await self._query(f"{_RECORDS} AND {column} IN ({marks})", plant, number, *piece)
-                found.update((row[0], Record(*row)) for row in rows)
+                condition = f"{column} IN ({','.join('?' * len(piece))})"
+                found.update((each.k, each) for each in await self._records(plant, number, condition, *piece))
         return [found[k] for k in sorted(found)]
 
     async def open_revision(
         self, plant: str, number: int, document: bytes, alarms: AlarmWrite | None = None
     ) -> Revision:
-        opened = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        opened = timestamp(time.time())
 
         def apply(db: sqlite3.Connection) -> int:
             current = db.execute(_CURRENT, (plant,)).fetchone()
-            if number != (current[1] + 1 if current else 1):
+            if number != (current[0] + 1 if current else 1):
                 raise _moved(plant)
+            if current:
+                db.execute("UPDATE revisions SET live = 0 WHERE plant = ? AND live", (plant,))
             log = db.execute(
                 "INSERT INTO revisions (plant, revision, opened) VALUES (?, ?, ?)", (plant, number, opened)
             ).lastrowid
-            db.execute("INSERT INTO documents VALUES (?, ?)", (log, document))
-            write_alarms(db, plant, alarms)
+            db.execute("INSERT INTO documents VALUES (?, ?)", (log, seal(document)))
+            if alarms is not None:
+                execute(db, statements([alarm_batch(plant, alarms)]))
             assert log is not None
             return log
 
@@ -133,81 +124,75 @@ class SqliteStore:
     ) -> None:
         # A long append is staged in short transactions, between other plants' commits. Its rows count only
         # once the last of them has moved `next_k` past them.
-        def stage(start: int, db: sqlite3.Connection) -> None:
-            current = db.execute(_CURRENT, (plant,)).fetchone()
-            if current is None or current[1:] != (number, next_k):
-                raise _moved(plant)
-            log = current[0]
-            if start == 0:  # An append that failed may have left rows staged.
-                db.execute("DELETE FROM records WHERE log = ? AND k >= ?", (log, next_k or 0))
-            _insert(db, log, records[start : start + _TRANSACTION_ROWS])
-            if start + _TRANSACTION_ROWS < len(records):
-                return
-            db.execute(
-                "UPDATE revisions SET next_k = ?, samples = samples + ?, data_time = coalesce(?, data_time) "
-                "WHERE log = ?",
-                (records[-1].k + 1, len(records), data_time(records), log),
-            )
+        fresh, now = data_time(records), time.time()
+        for start in range(0, len(records), TRANSACTION_ROWS):
+            piece = records[start : start + TRANSACTION_ROWS]
+            count = len(records) if start + TRANSACTION_ROWS >= len(records) else 0
+            checked = piece if len(piece) <= _CHECKED_ROWS else piece[-1:]
+            batch: Batch = {
+                "appends": [
+                    (
+                        *(plant, number, next_k, int(start == i == 0), count * (i == len(checked) - 1)),
+                        *(fresh, now, checksum(record), *record),
+                    )
+                    for i, record in enumerate(checked)
+                ]
+            }
+            if checked is not piece:
+                batch["more_records"] = [(plant, now, checksum(record), *record) for record in piece[:-1]]
+            if not count:
+                # In a turn of its own, so that its rows cannot land behind another append's check.
+                await self._writer.write(partial(execute, prepared=statements([batch])))
+                continue
             if snapshot is not None:
-                db.execute("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (log, snapshot))
-            write_alarms(db, plant, alarms)
-
-        for start in range(0, len(records), _TRANSACTION_ROWS):
-            await self._writer.write(partial(stage, start))
+                batch["new_snapshots"] = [(plant, records[-1].k, seal(snapshot))]
+            if alarms is not None:
+                batch |= alarm_batch(plant, alarms)
+            await self._writer.insert(batch)
 
     async def feed_state(self, plant: str, name: str) -> bytes | None:
-        rows = await self._query(
-            "SELECT state FROM revisions JOIN feeds USING (log) WHERE plant = ? AND name = ? "
-            "ORDER BY revision DESC LIMIT 1",
-            plant,
-            name,
-        )
-        return bytes(rows[0][0]) if rows else None
+        rows = await self._query("SELECT state FROM feeds WHERE plant = ? AND name = ?", plant, name)
+        return self._database.unsealed(rows[0][0], f"the feed's state of {plant!r}") if rows else None
 
     async def save_feed_state(self, plant: str, number: int, name: str, state: bytes) -> None:
-        def apply(db: sqlite3.Connection) -> None:
-            current = db.execute(_CURRENT, (plant,)).fetchone()
-            if current is None or current[1] != number:
-                raise _moved(plant)
-            db.execute("INSERT OR REPLACE INTO feeds VALUES (?, ?, ?)", (current[0], name, state))
-
-        await self._writer.write(apply)
+        await self._writer.insert({"new_feeds": [(plant, number, name, seal(state))]})
 
     async def delete(self, plant: str, last_events: Sequence[EventRow] = ()) -> bool:
         # The plant vanishes at once; its rows go in short transactions, between other plants' commits.
-        # What a crash leaves of them goes with the next deletion.
         def detach(db: sqlite3.Connection) -> int:
             remove_alarms(db, plant, last_events)
-            return db.execute("UPDATE revisions SET plant = NULL WHERE plant = ?", (plant,)).rowcount
+            db.execute("DELETE FROM feeds WHERE plant = ?", (plant,))
+            return db.execute(
+                "UPDATE revisions SET plant = NULL, live = 0 WHERE plant = ?", (plant,)
+            ).rowcount
 
         detached = await self._writer.write(detach)
-        while await self._writer.write(_purge_some):
-            pass
+        await purge_deleted(self._database)
         return detached > 0
 
-    async def _query(self, sql: str, *parameters: object) -> list[Any]:
-        def run() -> list[Any]:
-            try:
-                connection = self._idle.get_nowait()
-            except queue.Empty:
-                connection = connect(self._path)
-            try:
-                return connection.execute(sql, parameters).fetchall()
-            finally:
-                self._idle.put(connection)
+    async def _records(self, plant: str, number: int, condition: str, *parameters: object) -> list[Record]:
+        records = []
+        for *fields, expected in await self._query(f"{_RECORDS} AND {condition}", plant, number, *parameters):
+            records.append(record := Record(*fields))
+            if not is_intact(record, expected):
+                raise StorageError(self._note_damage(plant, number, record))
+        return records
 
-        try:
-            return await asyncio.get_running_loop().run_in_executor(self._readers, run)
-        except sqlite3.Error as error:
-            raise StorageError(f"the database could not be read: {error}") from error
+    async def _revisions(self, condition: str, *parameters: object) -> list[Revision]:
+        found = []
+        for row in await self._query(f"{_REVISIONS} WHERE {condition}", *parameters):
+            plant, number, opened, samples, next_k, log, fresh, *fields, expected = row
+            last = Record(*fields)
+            latest: bytes | None = last.result
+            if last.k is not None and not is_intact(last, expected):
+                # Raising would hide every other plant, and keep this one from being reset.
+                self._note_damage(plant, number, last)
+                latest = fresh = None
+            found.append(Revision(plant, number, opened, samples, next_k, latest, log, fresh))
+        return found
 
-
-def _insert(db: sqlite3.Connection, log: int, records: Sequence[Record]) -> None:
-    # Many rows to a statement: sqlite3 gives up the GIL for each statement it runs, and getting it back
-    # from a busy event loop costs far more than the row.
-    for piece in _pieces(records):
-        values = [value for record in piece for value in (log, *record)]
-        db.execute("INSERT INTO records VALUES " + ",".join(["(?,?,?,?,?)"] * len(piece)), values)
+    def _note_damage(self, plant: str, number: int, record: Record) -> str:
+        return self._database.faults.note_damage(f"step {record.k} in revision {number} of {plant!r}")
 
 
 def _pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
@@ -217,20 +202,6 @@ def _pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
         size = min(512, 1 << ((len(values) - start).bit_length() - 1))
         yield values[start : start + size]
         start += size
-
-
-def _purge_some(db: sqlite3.Connection) -> bool:
-    row = db.execute("SELECT log FROM revisions WHERE plant IS NULL LIMIT 1").fetchone()
-    if row is None:
-        return False
-    purged = db.execute(
-        "DELETE FROM records WHERE rowid IN (SELECT rowid FROM records WHERE log = ? LIMIT ?)",
-        (row[0], _TRANSACTION_ROWS),
-    ).rowcount
-    if purged < _TRANSACTION_ROWS:
-        for table in ("feeds", "snapshots", "documents", "revisions"):
-            db.execute(f"DELETE FROM {table} WHERE log = ?", row)
-    return True
 
 
 def _moved(plant: str) -> StorageError:

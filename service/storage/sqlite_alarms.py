@@ -1,14 +1,17 @@
 """The alarms' part of the embedded store."""
 
 import sqlite3
-from collections.abc import Awaitable, Callable, Sequence
-from typing import Any
+import time
+from collections.abc import Sequence
+from functools import partial
 
 import orjson
 
-from ..errors import StorageError
 from .alarm_interface import AlarmWrite, EventRow, Numbered, Selection
-from .writer import Writer
+from .batches import Batch, execute, statements
+from .checksums import seal
+from .database import Database
+from .sqlite_expiry import TRANSACTION_ROWS
 
 _CONDITIONS = {
     "plants": "plant IN (SELECT value FROM json_each(?))",
@@ -21,20 +24,36 @@ _CONDITIONS = {
     "before": "number < ?",
 }
 
+_NEW_CURSOR = """
+    INSERT OR IGNORE INTO cursors
+    SELECT ?, coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'events'"""
+# Which rows may go, given the time and the delivery targets. Alarms come first, as they hold their events.
+_EXPIRED = {
+    "alarms": "state = 'normal' AND NOT active AND changed < ?1",
+    "events": """
+        stored < ?1 AND NOT EXISTS (SELECT 1 FROM alarms WHERE alarm = events.alarm) AND NOT EXISTS (
+            SELECT 1 FROM cursors
+            WHERE number < events.number AND target IN (SELECT value FROM json_each(?2)))""",
+}
+
 
 class SqliteAlarms:
     """An `AlarmStore`."""
 
-    def __init__(self, writer: Writer, query: Callable[..., Awaitable[list[Any]]]) -> None:
-        self._writer, self._query = writer, query
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._writer, self._query = database.writer, database.query
+        self._targets: set[str] = set()
 
     async def commit(self, plant: str, write: AlarmWrite) -> None:
-        await self._writer.write(lambda db: write_alarms(db, plant, write))
+        await self._writer.insert(alarm_batch(plant, write))
 
     async def books(self, plant: str | None = None) -> dict[str, bytes]:
-        return dict(
-            await self._query("SELECT plant, book FROM books WHERE plant = coalesce(?, plant)", plant)
-        )
+        if plant is None:
+            rows = await self._query("SELECT plant, book FROM books")
+        else:
+            rows = await self._query("SELECT plant, book FROM books WHERE plant = ?", plant)
+        return {key: self._database.unsealed(book, f"the alarms' state of {key!r}") for key, book in rows}
 
     async def alarm(self, alarm: str) -> bytes | None:
         rows = await self._query("SELECT body FROM alarms WHERE alarm = ?", alarm)
@@ -51,17 +70,30 @@ class SqliteAlarms:
         return [Numbered(*row) for row in await self._query(sql, number, limit)]
 
     async def open_cursor(self, target: str) -> int:
-        def apply(db: sqlite3.Connection) -> int:
-            db.execute(
-                "INSERT OR IGNORE INTO cursors SELECT ?, coalesce(max(number), 0) FROM events", (target,)
-            )
-            return int(db.execute("SELECT number FROM cursors WHERE target = ?", (target,)).fetchone()[0])
-
-        return await self._writer.write(apply)
+        self._targets.add(target)
+        # A known target needs no write, so that a server starts on a full disk.
+        while not (rows := await self._query("SELECT number FROM cursors WHERE target = ?", target)):
+            await self._writer.write(lambda db: db.execute(_NEW_CURSOR, (target,)).rowcount)
+        return int(rows[0][0])
 
     async def move_cursor(self, target: str, number: int) -> None:
         sql = "UPDATE cursors SET number = ? WHERE target = ?"
         await self._writer.write(lambda db: db.execute(sql, (number, target)).rowcount)
+
+    async def expire(self, before: float) -> None:
+        for table in _EXPIRED:
+            await self._expire(table, before, orjson.dumps(list(self._targets)).decode())
+
+    async def _expire(self, table: str, before: float, targets: str) -> None:
+        # A reader searches, so that the writer never scans. The writer asks again, as a row may have changed.
+        rows = f"FROM {table} WHERE {_EXPIRED[table]}"
+        search = f"SELECT number {rows} AND number > ?3 ORDER BY number LIMIT {TRANSACTION_ROWS}"
+        delete = f"DELETE {rows} AND number IN (SELECT value FROM json_each(?3))"
+        last = 0
+        while numbers := [number for (number,) in await self._query(search, before, targets, last)]:
+            parameters = (before, targets, orjson.dumps(numbers).decode())
+            await self._writer.write(partial(execute, prepared=[(delete, parameters)]))
+            last = numbers[-1]
 
     async def _newest(
         self, table: str, selection: Selection, before: int | None, limit: int
@@ -75,31 +107,17 @@ class SqliteAlarms:
         return [Numbered(*row) for row in await self._query(sql, *given.values(), limit)]
 
 
-def write_alarms(db: sqlite3.Connection, plant: str, write: AlarmWrite | None) -> None:
-    """Part of the caller's transaction."""
-    if write is None:
-        return
-    stored = db.execute("SELECT version FROM books WHERE plant = ?", (plant,)).fetchone()
-    if write.version != (stored[0] if stored else 0) + 1:
-        raise StorageError(f"the stored alarms of {plant!r} have changed under this server")
-    db.execute("INSERT OR REPLACE INTO books VALUES (?, ?, ?)", (plant, write.version, write.book))
-    db.executemany(
-        "INSERT INTO alarms (plant, alarm, cause, state, active, raised, body) VALUES (?, ?, ?, ?, ?, ?, ?) "
-        "ON CONFLICT (alarm) DO UPDATE SET "
-        "cause = excluded.cause, state = excluded.state, active = excluded.active, body = excluded.body",
-        [(plant, *alarm) for alarm in write.alarms],
-    )
-    _add_events(db, plant, write.events)
+def alarm_batch(plant: str, write: AlarmWrite) -> Batch:
+    now = time.time()
+    return {
+        "new_books": [(plant, write.version, seal(write.book))],
+        "new_alarms": [(plant, now, *alarm) for alarm in write.alarms],
+        "new_events": [(plant, now, *event) for event in write.events],
+    }
 
 
 def remove_alarms(db: sqlite3.Connection, plant: str, last_events: Sequence[EventRow]) -> None:
     """The events stay: deleting a plant must neither clear the audit trail nor stop a delivery."""
     db.execute("DELETE FROM books WHERE plant = ?", (plant,))
     db.execute("DELETE FROM alarms WHERE plant = ?", (plant,))
-    _add_events(db, plant, last_events)
-
-
-def _add_events(db: sqlite3.Connection, plant: str, events: Sequence[EventRow]) -> None:
-    if events:
-        rows = [(plant, *event) for event in events]
-        db.executemany("INSERT INTO events (plant, alarm, body) VALUES (?, ?, ?)", rows)
+    execute(db, statements([{"new_events": [(plant, time.time(), *event) for event in last_events]}]))

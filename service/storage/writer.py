@@ -4,27 +4,37 @@ import asyncio
 import queue
 import sqlite3
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ..errors import StorageError
+from .batches import Batch, execute, statements
+from .faults import Faults, is_about_the_file
+from .file_watch import FileWatch
 
 T = TypeVar("T")
+
+# The longest that commits to a deleted file are acknowledged. A look at each commit would slow a lone one.
+_WATCH_SECONDS = 0.1
 
 
 @dataclass(slots=True)
 class _Write:
-    apply: Callable[[sqlite3.Connection], Any]
+    change: Batch | Callable[[sqlite3.Connection], Any]
     done: asyncio.Future[Any]
     value: Any = None
     error: Exception | None = None
 
 
 class Writer:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    def __init__(self, connection: sqlite3.Connection, watch: FileWatch, faults: Faults) -> None:
+        self.committed = 0.0
+        """When the last commit ended, by the monotonic clock."""
+        self._connection, self._watch, self._faults = connection, watch, faults
+        self._watched = 0.0
         self._loop = asyncio.get_running_loop()
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
@@ -33,61 +43,90 @@ class Writer:
 
     async def write(self, apply: Callable[[sqlite3.Connection], T]) -> T:
         """Apply a change whole or not at all, and return once it is on disk."""
-        if self._closed:
-            raise StorageError("the server is stopping")
-        done: asyncio.Future[T] = self._loop.create_future()
-        self._waiting.put(_Write(apply, done))
-        return await done
+        value: T = await self._submit(apply)
+        return value
+
+    async def insert(self, batch: Batch) -> None:
+        """The same for rows, which share their statements with the others that wait."""
+        await self._submit(batch)
 
     async def close(self) -> None:
+        """Finish the writes that wait."""
         self._closed = True
         self._waiting.put(None)
         await asyncio.to_thread(self._thread.join)
-        self._connection.close()
+
+    def _submit(self, change: Batch | Callable[[sqlite3.Connection], Any]) -> asyncio.Future[Any]:
+        if self._closed:
+            raise StorageError("the server is stopping")
+        write = _Write(change, self._loop.create_future())
+        self._waiting.put(write)
+        return write.done
 
     def _run(self) -> None:
         while True:
             taken = [self._waiting.get()]
             while not self._waiting.empty():
-                taken.append(self._waiting.get())
+                taken.append(self._waiting.get_nowait())
             if group := [write for write in taken if write is not None]:
-                self._commit(group)
+                self._look_at_the_file()
+                if self._faults.fatal is None:
+                    self._commit(group)
+                else:
+                    _fail(group, self._faults.fatal)
                 self._loop.call_soon_threadsafe(_settle, group)
             if taken[-1] is None:
                 return
 
+    def _look_at_the_file(self) -> None:
+        if time.monotonic() - self._watched < _WATCH_SECONDS:
+            return
+        self._watched = time.monotonic()
+        with suppress(OSError):  # A disk that cannot answer this fails the commit too.
+            if problem := self._watch.problem():
+                self._faults.note_fatal(f"{problem} while the server ran; stop it, and restore a backup")
+
     def _commit(self, group: list[_Write]) -> None:
         try:
             self._transact(group)
+            self.committed = time.monotonic()
         except Exception as error:
             with suppress(sqlite3.Error):
                 self._connection.rollback()
-            if len(group) == 1 or _is_about_the_file(error):
-                for write in group:
-                    write.error = error
-                return
-            # One plant's refused write must not fail the others.
-            for write in group:
-                self._commit([write])
+            if len(group) > 1 and not is_about_the_file(error):
+                # One plant's refused write must not fail the others. Halving finds it in a few commits.
+                self._commit(group[: len(group) // 2])
+                self._commit(group[len(group) // 2 :])
+            elif isinstance(error, sqlite3.Error):
+                _fail(group, self._faults.note(error, writing=True))
+            else:
+                group[0].error = error
 
     def _transact(self, group: list[_Write]) -> None:
-        self._connection.execute("BEGIN IMMEDIATE")
+        db = self._connection
+        batches = [write.change for write in group if isinstance(write.change, dict)]
+        inserts = statements(batches)
+        if len(inserts) == 1 and len(batches) == len(group):
+            db.execute(*inserts[0])  # A statement on its own is a transaction.
+            return
+        db.execute("BEGIN IMMEDIATE")
+        execute(db, inserts)
         for write in group:
-            write.value = write.apply(self._connection)
-        self._connection.execute("COMMIT")
+            if not isinstance(write.change, dict):
+                write.value = write.change(db)
+        db.execute("COMMIT")
 
 
-def _is_about_the_file(error: Exception) -> bool:
-    return isinstance(error, sqlite3.OperationalError)
+def _fail(group: list[_Write], message: str) -> None:
+    for write in group:
+        write.error = StorageError(message)
 
 
 def _settle(group: list[_Write]) -> None:
     for write in group:
         if write.done.cancelled():
             continue
-        if isinstance(write.error, sqlite3.Error):
-            write.done.set_exception(StorageError(f"the database could not be written: {write.error}"))
-        elif write.error is not None:
+        if write.error is not None:
             write.done.set_exception(write.error)
         else:
             write.done.set_result(write.value)

@@ -17,7 +17,8 @@ from loopwarden.service.delivery.failures import Undelivered
 from loopwarden.service.delivery.targets import read_targets
 from loopwarden.service.errors import StartupError, StorageError
 from loopwarden.service.fleet import Fleet
-from loopwarden.service.storage import Selection, SqliteStore, schema
+from loopwarden.service.storage import Selection, SqliteStore
+from loopwarden.service.storage.opening import connect
 from support.receivers import receivers, until
 from support.server import Server
 from support.spikes import CALM, GAUGES, spikes
@@ -101,7 +102,7 @@ def test_every_event_arrives_though_the_targets_were_down_and_the_server_was_kil
 def test_samples_and_their_alarm_commit_together_or_not_at_all(tmp_path):
     async def scenario():
         store = SqliteStore(tmp_path)
-        fleet, db = Fleet(store), schema.connect(tmp_path / "loopwarden.db")
+        fleet, db = Fleet(store), connect(tmp_path / "loopwarden.db")
         fleet.ready.set()
         try:
             await fleet.put("a", json.dumps(GAUGES).encode(), replace=False)

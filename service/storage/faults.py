@@ -1,0 +1,71 @@
+"""What is wrong with the database, in an operator's words. They reach `/readyz`, so they hold no path."""
+
+import logging
+import sqlite3
+
+logger = logging.getLogger("loopwarden")
+
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_CAUSES = {
+    sqlite3.SQLITE_FULL: "the disk is full",
+    sqlite3.SQLITE_READONLY: "the data folder or a file in it is read-only",
+    sqlite3.SQLITE_CANTOPEN: "a file in the data folder cannot be opened or created",
+    sqlite3.SQLITE_IOERR: "the disk is failing, read-only, or at a limit or quota",
+    sqlite3.SQLITE_BUSY: "another program holds a lock on it",
+    **dict.fromkeys(_DAMAGE, "the file is damaged; restore a backup"),
+}
+
+
+class Faults:
+    """The store's present troubles. Any thread may note one."""
+
+    def __init__(self) -> None:
+        self.fatal: str | None = None
+        """The file is broken or gone. Nothing more is written, since it might never be read again."""
+        self.damage: str | None = None
+        """A value failed its checksum. The rest of the file is sound, and is still written."""
+        self.passing: str | None = None
+        """A write failed for a reason that can go away."""
+
+    def note_fatal(self, message: str) -> None:
+        if self.fatal is None:
+            self.fatal = message
+            logger.error("Nothing more is stored: %s", message)
+
+    def note_damage(self, what: str) -> str:
+        message = f"the database is damaged: {what} fails its checksum; restore a backup"
+        if self.damage is None:
+            # It names no plant, since anyone may ask `/readyz`.
+            self.damage = "the database is damaged: a stored value fails its checksum; see the server's log"
+            logger.error("Damage was found: %s", message)
+        return message
+
+    def note(self, error: sqlite3.Error, writing: bool) -> str:
+        message = f"the database could not be {'written' if writing else 'read'}: {explain(error)}"
+        if _code(error) in _DAMAGE:
+            self.note_fatal(message)
+        elif writing and is_about_the_file(error):
+            if self.passing is None:
+                logger.error("The store takes no writes: %s", message)
+            self.passing = message
+        return message
+
+    def note_recovery(self) -> None:
+        if self.passing is not None:
+            self.passing = None
+            logger.warning("The store takes writes again")
+
+
+def explain(error: sqlite3.Error) -> str:
+    cause = _CAUSES.get(_code(error))
+    return str(error) if cause is None else f"{cause} (SQLite: {error})"
+
+
+def is_about_the_file(error: Exception) -> bool:
+    """As against one write, which the others in its transaction could do without."""
+    return _code(error) in _CAUSES
+
+
+def _code(error: Exception) -> int:
+    """The low byte of an extended code is the primary one."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
