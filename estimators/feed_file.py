@@ -10,6 +10,8 @@ from .errors import DocumentError
 from .schema import Name, Section, describe
 
 MOST_RULES = 200
+MOST_RULE_VALUES = 2000  # In all rules together; each alert is held against every one.
+LONGEST_LIST = 1000
 MOST_HELD_PERIODS = 10_000
 
 Seconds = Annotated[float, Field(ge=0, le=1e9)]
@@ -71,7 +73,14 @@ def _as_text(value: Any) -> Any:
 _Address = Annotated[str, AfterValidator(_network)]
 _Port = Annotated[int, Field(ge=0, le=65535)]
 _Signature = Annotated[Name, BeforeValidator(_as_text, json_schema_input_type=int | str)]
-_SOME = Field(min_length=1, max_length=1000)
+_SOME = Field(min_length=1, max_length=LONGEST_LIST)
+
+
+def refuse_long_rules(rules: Any) -> Any:
+    keys = [value for rule in _listed(rules) if isinstance(rule, dict) for value in rule.values()]
+    if (count := sum(len(value) for value in keys if isinstance(value, list))) > MOST_RULE_VALUES:
+        raise ValueError(f"expected at most {MOST_RULE_VALUES:,} listed values in all, got {count:,}")
+    return rules
 
 
 class IdsRule(Section):

@@ -27,6 +27,7 @@ from .plant_file import (
     Settings,
     Signal,
 )
+from .plant_size import check_size
 from .schema import describe, validate
 
 if TYPE_CHECKING:
@@ -131,6 +132,7 @@ def _build(document: Any) -> Plant:
     states = _signals("states", file.states, "x", min(len(section.f or _rows(section.A)), MOST_SIGNALS))
     inputs = _signals("inputs", file.inputs, "u", _width(section.B) or _width(section.D))
     outputs = _signals("outputs", file.outputs, "y", 0)
+    check_size(file, len(states), len(inputs), len(outputs))
     tags = [signal.column for signal in inputs + outputs]
     _refuse_twins("inputs and outputs", "tag or name", tags)
     if section.kind == "linear":

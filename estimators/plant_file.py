@@ -4,18 +4,22 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
-from .feed_file import MOST_RULES, FeedSection, IdsRule
+from .feed_file import MOST_RULES, FeedSection, IdsRule, refuse_long_rules
 from .schema import Covariance, Matrix, Name, Positive, Section, Share, Vector, describe
 
 MOST_SIGNALS = 500
 MOST_MODES = 32
+SHORTEST_PERIOD = 1e-6  # Seconds. Time stamps are whole microseconds.
+LONGEST_PERIOD = 1e9
 
 
 class Signal(Section):
     name: Name
     unit: Annotated[str, Field(max_length=200)] | None = None
     tag: Name | None = Field(default=None, description="The signal's name in logs and SCADA messages.")
-    resolution: Positive | None = Field(default=None, description="The step to which its values are rounded.")
+    resolution: Positive | None = Field(
+        default=None, le=1e50, description="The step to which its values are rounded."
+    )
 
     @property
     def column(self) -> str:
@@ -102,7 +106,7 @@ class EstimatorSection(Settings):
 
 
 class PlantFile(Section):
-    period: Positive = Field(description="Seconds between samples.")
+    period: float = Field(ge=SHORTEST_PERIOD, le=LONGEST_PERIOD, description="Seconds between samples.")
     inputs: SignalList | None = None
     outputs: SignalList = Field(min_length=1)
     states: SignalList | None = None
@@ -112,6 +116,8 @@ class PlantFile(Section):
     modes: dict[Name, ModeSection] = Field(default_factory=dict, max_length=MOST_MODES)
     mode_transitions: Matrix = Field(default=None, description="Their Markov matrix, `nominal` first.")
     ids: IdsRates | None = None
-    ids_rules: list[IdsRule] = Field(default_factory=list, max_length=MOST_RULES)
+    ids_rules: Annotated[list[IdsRule], Field(max_length=MOST_RULES), BeforeValidator(refuse_long_rules)] = (
+        Field(default_factory=list)
+    )
     feed: FeedSection = FeedSection()
     estimator: EstimatorSection = EstimatorSection()

@@ -57,7 +57,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_name(tmp_path, text, mes
     ("document", "message"),
     [
         (unit_plant() | {"peroid": 1}, "unknown key 'peroid'; did you mean 'period'?"),
-        (unit_plant() | {"period": 0}, "period: expected a number above 0, got 0"),
+        (unit_plant() | {"period": 0}, "period: expected a number of at least 1e-06, got 0"),
         (unit_plant() | {"outputs": [3]}, "outputs[0]: expected a name"),
         (unit_plant(2) | {"outputs": ["y", "y"]}, "outputs: expected each name once, got 'y' 2 times"),
         (unit_plant(B=[[1]]) | {"inputs": [{"name": "u", "tag": "y1"}]}, "each tag or name once"),
