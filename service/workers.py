@@ -10,7 +10,8 @@ import sys
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 
-from .errors import ServiceError, Unavailable
+from . import limits
+from .errors import ServiceError, TooLarge, Unavailable
 
 REFUSED = 65
 """A worker's exit status for wrong input. Its output is then the message."""
@@ -47,6 +48,17 @@ class Turns:
         raise Unavailable(self._busy)
 
 
+def _bound_memory(pid: int) -> None:
+    """Without this the system's answer to a greedy worker may be to kill the server."""
+    if sys.platform == "linux":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or soft > limits.WORKER_BYTES:
+            with suppress(ProcessLookupError):
+                resource.prlimit(pid, resource.RLIMIT_DATA, (limits.WORKER_BYTES, hard))
+
+
 async def run_worker(
     job: str,
     module: str,
@@ -65,6 +77,7 @@ async def run_worker(
         env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1", **(environment or {})},
     )
     try:
+        _bound_memory(worker.pid)
         output, complaints = await worker.communicate(given)
     finally:
         if worker.returncode is None:
@@ -73,6 +86,11 @@ async def run_worker(
             await worker.communicate()
     if worker.returncode == REFUSED:
         raise refusal(output.decode())
+    if worker.returncode and b"MemoryError" in complaints[-2000:]:
+        raise TooLarge(
+            f"the {job} needs more than {limits.WORKER_BYTES // limits.MIB} MiB of memory; "
+            f"`loopwarden {job}` has no limit"
+        )
     if worker.returncode:
         logger.error("A %s ended with status %s: %r", job, worker.returncode, complaints[-2000:])
         raise ServiceError(f"the {job} failed; the server's log has the details")

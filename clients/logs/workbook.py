@@ -4,7 +4,6 @@ import shutil
 import tempfile
 import warnings
 import zipfile
-import zlib
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, time, timedelta
@@ -16,6 +15,11 @@ from .options import LogOptions
 from .rows import HEADER_WITHIN, VALUE, Rows, find_header
 from .spool import BATCH, Body, Cells
 
+# As in Excel. Rows that a sheet leaves out are filled in, so one row number could ask for billions.
+MOST_ROWS = 1_048_576
+LARGEST_PACKING = 200  # Sheets of numbers pack about tenfold.
+ALWAYS_UNPACKED = 16 * 2**20  # bytes
+
 
 def read_workbook(
     stream: IO[bytes], expected: Collection[str], options: LogOptions, source: str, stack: ExitStack
@@ -26,6 +30,7 @@ def read_workbook(
         copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         shutil.copyfileobj(stream, copy)
         stream = copy
+    _refuse_bomb(stream, source)
     with _reading(source):
         book = stack.enter_context(closing(load_workbook(stream, read_only=True, data_only=True)))
     sheets = {sheet.title: sheet for sheet in book.worksheets}
@@ -56,13 +61,24 @@ def read_workbook(
     return Rows(source, line, [name.strip() for name in names], "\t", Body(padded, stack))
 
 
+def _refuse_bomb(stream: IO[bytes], source: str) -> None:
+    """The stated sizes can be trusted, as `zipfile` unpacks no more than they say."""
+    with _reading(source), zipfile.ZipFile(stream) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+    if size > max(ALWAYS_UNPACKED, LARGEST_PACKING * stream.seek(0, 2)):
+        problem = f"the workbook unpacks to more than {LARGEST_PACKING} times its size; save it as CSV"
+        raise LogError(source, problem)
+
+
 @contextmanager
 def _reading(source: str) -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which do not touch the values
         try:
             yield
-        except (zipfile.BadZipFile, zlib.error, LookupError, ValueError, TypeError, SyntaxError, OSError):
+        except MemoryError:
+            raise
+        except Exception:  # zipfile, its codecs and openpyxl raise errors of a dozen kinds on damaged input
             problem = (
                 "this is a damaged workbook, or another kind of zip archive; unpack it, or save it as CSV"
             )
@@ -77,6 +93,8 @@ def _rows(sheet: Any, source: str) -> Iterator[Cells]:
             batch = [(number, [_text(value) for value in values]) for number, values in islice(rows, BATCH)]
         if not batch:
             return
+        if batch[-1][0] > MOST_ROWS:
+            raise LogError(source, f"the sheet has more than {MOST_ROWS:,} rows")
         yield from batch
 
 

@@ -142,8 +142,9 @@ def _action(body: type[BaseModel], *refusals: int) -> dict[str, Any]:
 
 async def _read(request: Request, shape: type[Body]) -> Body:
     """The body as JSON, whatever its Content-Type; none is an empty object."""
+    body = await read_body(request, limits.ACTION_BYTES)
     try:
-        return shape.model_validate_json((await read_body(request, limits.MIB)).strip() or b"{}")
+        return shape.model_validate_json(body.strip() or b"{}")
     except ValidationError as error:
         faults = (
             f"{quote(fault['loc'][0]) if fault['loc'] else 'the body'}: {fault['msg']}"

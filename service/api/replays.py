@@ -15,6 +15,7 @@ from .schemas import errors
 
 _Name = Annotated[str, Query(min_length=1, max_length=255, description="What messages call the log.")]
 _FILE = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
+_PAGE = {"text/html": {"schema": {"type": "string"}}}
 
 
 class Replay(BaseModel):
@@ -37,7 +38,8 @@ def replay_routes(replays: Replays) -> APIRouter:
         """Run a log (CSV, xlsx or JSON Lines) through a fresh estimator. The live plant is not touched."""
         return json_reply(await replays.run(plant_id, name, partial(read_body, request, limits.LOG_BYTES)))
 
-    @router.get("/reports/{key}", response_class=HTMLResponse, responses=errors(404, 422))
+    # With HTMLResponse as its class, the document would call the errors HTML too.
+    @router.get("/reports/{key}", responses={200: {"content": _PAGE}, **errors(404, 422)})
     async def read_report(key: str) -> Response:
         """A replay's report. A link cannot carry a token, so the key stands for one."""
         report = replays.reports.get(key)

@@ -16,6 +16,7 @@ from ..ingest.compression import unpack
 from . import schemas
 from .access import caller
 from .schemas import errors
+from .uploads import CHARGE
 
 PlantId = Annotated[str, Path(examples=["tank"], json_schema_extra={"pattern": f"^{PLANT_ID.pattern}$"})]
 HistoryQuery = Annotated[schemas.HistoryQuery, Query()]
@@ -175,4 +176,6 @@ async def read_body(request: Request, limit: int) -> bytes:
         chunks.append(chunk)
         if (size := size + len(chunk)) > limit:
             raise too_large
-    return unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)
+    body = unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)
+    request.scope[CHARGE](max(len(body) - size, 0))  # Else a few kilobytes of gzip would pass the backlog.
+    return body

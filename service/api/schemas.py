@@ -223,9 +223,11 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
     """The refusals of a route, for its `responses`."""
     meanings = {
         404: "No such plant, revision or alarm",
+        408: "The body stopped coming",
         409: "It conflicts with what is stored",
         413: "Too large",
         422: "Invalid; the message names the field",
         503: "Not available now; send it again",
     }
-    return {status: {"model": Error, "description": meanings[status]} for status in (*statuses, 503)}
+    always = (408, 503) if 413 in statuses else (503,)  # A route that can say 413 reads a body.
+    return {status: {"model": Error, "description": meanings[status]} for status in (*statuses, *always)}

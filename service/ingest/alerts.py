@@ -2,14 +2,22 @@
 
 import ipaddress
 import json
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import InvalidRequest, TooLarge, quote
-from .items import FUTURE, Rejections, decode_text, is_future, read_stamp
+from .items import (
+    FUTURE,
+    Rejections,
+    decode_text,
+    is_future,
+    read_stamp,
+    refuse_crowded,
+    scalar_text,
+    split_lines,
+)
 
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
@@ -28,12 +36,13 @@ class AlertReader:
 
     def __init__(self) -> None:
         self.header: str | None = None
+        self._names: list[str] = []
 
     def line(self, line: str) -> Alert | None:
         """None for a line that is sound but no alert. Raises `ValueError`."""
         line = line.strip("\r\n \ufeff")
         if line.startswith("#fields\t"):
-            self.header = line
+            self.header, self._names = line, line.split("\t")[1:]
         if not line.strip() or line.startswith("#"):
             return None
         if line.lstrip().startswith("{"):
@@ -44,10 +53,9 @@ class AlertReader:
             return read_event(event)
         if self.header is None:
             raise ValueError(f"{_EXPECTED}, got {quote(line)}")
-        names, cells = self.header.split("\t")[1:], line.split("\t")
-        if len(names) != len(cells):
-            raise ValueError(f"expected the {len(names)} columns of the #fields line, got {len(cells)}")
-        return read_event(dict(zip(names, cells, strict=True)))
+        if (count := line.count("\t") + 1) != len(self._names):
+            raise ValueError(f"expected the {len(self._names)} columns of the #fields line, got {count}")
+        return read_event(dict(zip(self._names, line.split("\t"), strict=True)))
 
 
 def read_event(event: Any) -> Alert | None:
@@ -62,14 +70,14 @@ def read_event(event: Any) -> Alert | None:
         hosts, ports = ["id.orig_h", "id.resp_h", "src", "dst"], ["id.orig_p", "id.resp_p", "p"]
     else:
         raise ValueError(f"{_EXPECTED}; this has neither event_type nor note")
-    alert = Alert(read_stamp(time), [], [], [str(name) for name in signatures if name is not None])
+    alert = Alert(read_stamp(time), [], [], [scalar_text(name) for name in signatures if name is not None])
     # Either may be absent or "-": not every alert is about a connection.
     for key in hosts:
         with suppress(ValueError):
-            alert.addresses.append(ipaddress.ip_address(str(event.get(key))))
+            alert.addresses.append(ipaddress.ip_address(scalar_text(event.get(key))))
     for key in ports:
         with suppress(ValueError):
-            alert.ports.append(int(str(event.get(key)).removesuffix(".0")))
+            alert.ports.append(int(scalar_text(event.get(key)).removesuffix(".0")))
     return alert
 
 
@@ -93,11 +101,13 @@ def read_alerts(body: bytes, now: float) -> tuple[list[Alert], Rejections]:
 
 def _outcomes(text: str) -> Iterator[tuple[str, Alert | ValueError | None]]:
     entries: Iterable[Any]
+    refuse_crowded(text)
     try:
         document = json.loads(text)
         entries, read, word = document if isinstance(document, list) else [document], read_event, "entry"
     except (ValueError, RecursionError):
-        entries, read, word = re.split(r"\r\n?|\n", text), AlertReader().line, "line"  # type: ignore[assignment]
+        lines = split_lines(text.replace("\r\n", "\n").replace("\r", "\n"))
+        entries, read, word = lines, AlertReader().line, "line"  # type: ignore[assignment]
     for number, entry in enumerate(entries, start=1):
         if number > limits.MESSAGE_ITEMS:
             raise TooLarge(f"a body holds at most {limits.MESSAGE_ITEMS} lines; send it in parts")

@@ -6,7 +6,7 @@ from .. import limits
 from ..errors import InvalidRequest, TooLarge, quote
 
 _GZIP_MAGIC = b"\x1f\x8b"
-_MOST_MEMBERS = 64
+MOST_MEMBERS = 64
 
 
 def unpack(body: bytes, encoding: str, limit: int) -> bytes:
@@ -17,7 +17,7 @@ def unpack(body: bytes, encoding: str, limit: int) -> bytes:
     if not (body.startswith(_GZIP_MAGIC) or "gzip" in encoding):
         return body
     plain = b""
-    for _ in range(_MOST_MEMBERS):
+    for _ in range(MOST_MEMBERS):
         member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)
         try:
             plain += member.decompress(body, limit + 1 - len(plain))
@@ -29,4 +29,4 @@ def unpack(body: bytes, encoding: str, limit: int) -> bytes:
             raise InvalidRequest("Content-Encoding: the gzip body is cut short")
         if not (body := member.unused_data):
             return plain
-    raise TooLarge(f"a gzip body has at most {_MOST_MEMBERS} members")
+    raise TooLarge(f"a gzip body has at most {MOST_MEMBERS} members")

@@ -9,7 +9,17 @@ from typing import Any, NamedTuple
 from ...estimators.block import LARGEST_VALUE
 from .. import limits
 from ..errors import InvalidRequest, TooLarge, quote
-from .items import FUTURE, MICRO, Rejections, decode_text, is_future, read_stamp
+from .items import (
+    FUTURE,
+    MICRO,
+    Rejections,
+    decode_text,
+    is_future,
+    read_stamp,
+    refuse_crowded,
+    scalar_text,
+    split_lines,
+)
 from .line_protocol import parse_line
 
 _EXPECTED = "expected Kepware or Telegraf JSON, Influx line protocol, or an object of tag values"
@@ -17,6 +27,7 @@ _TIME_KEYS = ("t", "timestamp", "time", "ts")
 _GOOD = re.compile(r"(good|ok\b|true$)|.*(statusgood|\(0x0\)$)", re.IGNORECASE)
 _WORDS = {"true": 1.0, "false": 0.0, "": math.nan}
 _DEEPEST = 4
+_LONGEST_NAME = 200  # As in a plant file.
 
 
 class Value(NamedTuple):
@@ -36,6 +47,7 @@ def read_values(
     reader = _Reader(tags, flags, now)
     text = decode_text(body).strip()
     if text.startswith(("{", "[")):
+        refuse_crowded(text)
         for document in _documents(text):
             reader.document(document, None, 0)
     else:
@@ -70,9 +82,11 @@ class _Reader:
 
     def lines(self, text: str) -> None:
         read = 0
-        for number, line in enumerate(text.split("\n"), start=1):
+        for number, line in enumerate(split_lines(text), start=1):
             if not (line := line.strip()) or line.startswith("#"):
                 continue
+            if len(line) > limits.LINE_CHARACTERS:
+                raise TooLarge(f"line {number} is longer than {limits.LINE_CHARACTERS} characters")
             if metric := parse_line(line):
                 self._metric(metric)
                 read += 1
@@ -101,7 +115,9 @@ class _Reader:
             if isinstance(item["payload"], dict | list):
                 self.document(item["payload"], time, depth + 1)
             else:
-                self._add([str(item.get("topic", "payload"))], item["payload"], item.get("quality"), time)
+                self._add(
+                    [scalar_text(item.get("topic", "payload"))], item["payload"], item.get("quality"), time
+                )
         else:
             self._flat(item, time)
 
@@ -116,9 +132,11 @@ class _Reader:
                 self._add([name], value, None, time)
 
     def _metric(self, metric: dict[str, Any]) -> None:
-        fields, name, time = dict(metric["fields"]), str(metric.get("name")), metric.get("timestamp")
-        labels = metric.get("tags")
-        sources = [*(map(str, labels.values()) if isinstance(labels, dict) else ()), name][-32:]
+        fields, labels, time = dict(metric["fields"]), metric.get("tags"), metric.get("timestamp")
+        given = [*(labels.values() if isinstance(labels, dict) else ()), metric.get("name")][-32:]
+        # Each is joined to every field. Cut to this length, an overlong one still matches no tag.
+        sources = [scalar_text(source)[: _LONGEST_NAME + 1] for source in given]
+        name = sources[-1]
         # Telegraf's OPC UA inputs add these two, and leave the value out where it is bad.
         quality = fields.pop("Quality", None)
         fields.pop("DataType", None)
@@ -170,7 +188,7 @@ def _first(item: dict[str, Any], keys: Iterable[str], default: object = None) ->
 def _is_good(quality: object) -> bool:
     if quality is None or isinstance(quality, bool):
         return quality is not False
-    if isinstance(quality, str) and quality.isdecimal() and len(quality) < 12:
+    if isinstance(quality, str) and len(quality) < 12 and quality.isdecimal():
         quality = int(quality)
     if isinstance(quality, int | float):
         return quality == 1 or 192 <= quality <= 255  # true, or OPC's good

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any, Literal
 
 from .. import limits
-from ..errors import InvalidSample, quote
+from ..errors import InvalidSample, TooLarge, quote
 from ..samples import parse_time
 
 MICRO = 1_000_000
@@ -15,6 +15,7 @@ MICRO = 1_000_000
 Reason = Literal["unknown", "late", "future", "invalid"]
 
 _LISTED = 100
+_LONGEST_TIME = 64  # characters
 _LAST_SECOND = 253_402_300_799  # of the year 9999
 _NUMBER = re.compile(r"\d{1,19}(\.\d{1,9})?", re.ASCII)
 
@@ -49,12 +50,30 @@ def decode_text(body: bytes) -> str:
         return body.decode("cp1252", errors="replace")
 
 
+def refuse_crowded(text: str) -> None:
+    """Call it before parsing JSON: 16 MiB of empty objects would take 400 MB."""
+    if text.count("{") + text.count("[") > limits.MESSAGE_BRACKETS:
+        raise TooLarge(f"a body holds at most {limits.MESSAGE_BRACKETS} objects and lists; send it in parts")
+
+
+def split_lines(text: str) -> list[str]:
+    if text.count("\n", 0, -1) >= limits.MESSAGE_ITEMS:
+        raise TooLarge(f"a body holds at most {limits.MESSAGE_ITEMS} lines; send it in parts")
+    return text.removesuffix("\n").split("\n")
+
+
+def scalar_text(value: object) -> str:
+    """A name or number as text. A list or an object is no name, and may be too deep to write out."""
+    return quote(value) if isinstance(value, list | dict) else str(value)
+
+
 def read_stamp(value: object) -> int:
     """A time by the rules of a sample's `t`; a number may also come as text. Raises `ValueError`."""
     if isinstance(value, str) and _NUMBER.fullmatch(value):
         value = float(value) if "." in value else int(value)
     try:
-        seconds = parse_time(value)[1]
+        # One time may stand for every value of a body, so an overlong one must cost nothing.
+        seconds = None if isinstance(value, str) and len(value) > _LONGEST_TIME else parse_time(value)[1]
     except InvalidSample:
         seconds = None
     if seconds is None or not 0 <= seconds <= _LAST_SECOND:
