@@ -51,7 +51,7 @@ class History:
     async def document(self, plant_id: str, number: int) -> bytes:
         document = await self._store.document(check_plant_id(plant_id), number)
         if document is None:
-            raise await self._missing(plant_id)
+            raise await self._missing(plant_id, number)
         return document
 
     async def current_document(self, plant_id: str) -> bytes:
@@ -90,13 +90,15 @@ class History:
     async def _revision(self, plant_id: str, number: int | None) -> Revision:
         revision = await self._store.revision(check_plant_id(plant_id), number)
         if revision is None:
-            raise await self._missing(plant_id)
+            raise await self._missing(plant_id, number)
         return revision
 
-    async def _missing(self, plant_id: str) -> NotFound:
+    async def _missing(self, plant_id: str, number: int | None) -> NotFound:
         current = await self._store.revision(plant_id)
         if current is None:
             return PlantNotFound(plant_id)
+        if number is not None and 0 < number < current.number:
+            return NotFound(f"revision: revision {number} of the plant {plant_id!r} has expired")
         return NotFound(f"revision: the plant {plant_id!r} has no revision after {current.number}")
 
 

@@ -49,19 +49,21 @@ class Metrics:
         build.labels(version("loopwarden")).set(1)
         ProcessCollector(registry=registry)
 
-    def render(self, plants: Sequence[Row]) -> bytes:
-        return generate_latest(_Scrape(self._registry, plants))
+    def render(self, plants: Sequence[Row], others: Sequence[Metric]) -> bytes:
+        return generate_latest(_Scrape(self._registry, plants, others))
 
 
 class _Scrape(Collector):
-    def __init__(self, registry: CollectorRegistry, plants: Sequence[Row]) -> None:
+    def __init__(self, registry: CollectorRegistry, plants: Sequence[Row], others: Sequence[Metric]) -> None:
         self._registry = registry
         self._plants = plants
+        self._others = others
 
     def collect(self) -> Iterator[Metric]:
         for family in self._registry.collect():
             family.samples = [sample for sample in family.samples if not sample.name.endswith("_created")]
             yield family
+        yield from self._others
         yield GaugeMetricFamily("loopwarden_plants", "Plants.", len(self._plants))
         samples = CounterMetricFamily(
             "loopwarden_plant_samples", "Samples in the plant's current revision.", labels=["plant"]

@@ -8,13 +8,26 @@ import orjson
 
 from ..estimators import PlantError, SnapshotError, parse_plant
 from ..estimators.block import LARGEST_K
-from .errors import InvalidPlant, PlantNotFound
+from .errors import InvalidPlant, PlantNotFound, ServiceError
 from .pipeline import Pipeline
 from .storage import Record, Store
 
 logger = logging.getLogger("loopwarden")
 
 _PAGE = 2000
+
+
+class StateLost(ServiceError):
+    """The stored plant cannot be brought to where it was. Going on would give other results unnoticed."""
+
+    code = "state_lost"
+    status = 409
+
+    def __init__(self, plant_id: str, reason: str) -> None:
+        super().__init__(
+            f"the state of {plant_id!r} cannot be recovered: {reason}; restore a backup, or start its "
+            f"estimator afresh with POST /v1/plants/{plant_id}/reset"
+        )
 
 
 async def recover(store: Store, plant_id: str) -> tuple[Pipeline, int]:
@@ -28,13 +41,18 @@ async def recover(store: Store, plant_id: str) -> tuple[Pipeline, int]:
         try:
             pipeline.restore(snapshot)
         except SnapshotError as error:
+            if await store.has_expired(plant_id, revision.number):
+                reason = f"its snapshot is unusable ({error}), and the start of its log has expired"
+                raise StateLost(plant_id, reason) from error
             logger.warning(
                 "Rebuilding %r from its log, as its snapshot is unusable: %r", plant_id, str(error)
             )
-    behind = 0
+    behind, from_start = 0, pipeline.next_k is None
     while records := await store.read(plant_id, revision.number, pipeline.next_k or 0, LARGEST_K, _PAGE):
         await asyncio.to_thread(_replay, pipeline, records)
         behind += len(records)
+    if pipeline.next_k != revision.next_k or (from_start and behind != revision.samples):
+        raise StateLost(plant_id, "samples are missing from its log")
     return pipeline, behind
 
 

@@ -28,9 +28,12 @@ from .history import History
 from .ingest.intake import Intake
 from .listening import Address, listen, resolve, serving, url_of
 from .plant_folder import load_plants, plant_files
+from .retention import Retention
+from .retention_policy import Policy
 from .site import Site
 from .status import Statuses
-from .storage import SqliteStore
+from .storage import SqliteStore, check_format
+from .store_metrics import StoreMetrics
 
 logger = logging.getLogger("loopwarden")
 
@@ -48,6 +51,7 @@ class Options:
     first_token: Path | None = None
     max_plants: int = limits.PLANTS
     max_connections: int = limits.CONNECTIONS
+    keep: Policy = field(default_factory=Policy)
     site: Site = field(default_factory=Site)
 
 
@@ -106,6 +110,7 @@ async def running(
     files = plant_files(options.plants) if options.plants else {}
     targets = read_targets(options.delivery) if options.delivery else []
     address = resolve(host, port)
+    check_format(Path(data))  # Before a first token is written there.
     async with AsyncExitStack() as stack:
         keyring = await stack.enter_async_context(_keyring(Path(data), options.first_token))
         _check_exposure(address, Path(data), keyring, encrypted=tls is not None)
@@ -113,7 +118,9 @@ async def running(
         store = SqliteStore(Path(data))
         stack.push_async_callback(store.close)
         fleet = Fleet(store, options.max_plants)
-        await stack.enter_async_context(delivering(targets, store.alarms, fleet.alarms))
+        backlogs = await stack.enter_async_context(delivering(targets, store.alarms, fleet.alarms))
+        retention = Retention(store, options.keep)
+        await stack.enter_async_context(retention.running())
         await stack.enter_async_context(fleet.alarms.running())
         stack.push_async_callback(fleet.drain)
         intake = Intake(fleet, store)
@@ -125,6 +132,8 @@ async def running(
             keyring,
             intake,
             options.site,
+            store,
+            StoreMetrics(store, retention, backlogs),
         )
         await stack.enter_async_context(serving(app, listener, tls, options.max_connections, fleet.drain))
         await _warm_up(progress)

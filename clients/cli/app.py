@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from .backup import backup
 from .check import check
 from .demo import demo
 from .fit import fit
@@ -27,7 +28,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, fit, replay, forward, score, simulate, check):
+for command in (demo, serve, backup, fit, replay, forward, score, simulate, check):
     app.command()(command)
 app.add_typer(token)
 

@@ -5,7 +5,11 @@ from typing import Annotated
 import typer
 
 from ...service import limits
+from ...service.retention_policy import Policy, show_size
+from . import keeping
 from .options import DEFAULT_DATA, DataFolder
+
+_DEFAULT_SIZE = keeping.UNLIMITED if Policy.size is None else show_size(Policy.size)
 
 
 class LogLevel(StrEnum):
@@ -43,6 +47,15 @@ def serve(
         Path | None,
         typer.Option(metavar="FILE", help="If there has never been a token, write an admin's to this file."),
     ] = None,
+    keep_days: Annotated[
+        str, typer.Option(metavar="DAYS", help="Remove samples stored longer ago; or `unlimited`.")
+    ] = str(Policy.days),
+    keep_size: Annotated[
+        str, typer.Option(metavar="SIZE", help="Remove the oldest samples beyond this; or `unlimited`.")
+    ] = _DEFAULT_SIZE,
+    keep_alarm_days: Annotated[
+        str, typer.Option(metavar="DAYS", help="Remove closed alarms and events after this; or `unlimited`.")
+    ] = str(Policy.alarm_days),
     max_plants: Annotated[int, typer.Option(min=1, help="Refuse to create more.")] = limits.PLANTS,
     max_connections: Annotated[
         int, typer.Option(min=1, help="Refuse more open connections, sockets included.")
@@ -53,6 +66,11 @@ def serve(
     """Run the service."""
     if tls_key is not None and tls_cert is None:
         raise typer.BadParameter("it needs --tls-cert", param_hint="--tls-key")
+    keep = Policy(
+        days=keeping.days(keep_days, "--keep-days"),
+        size=keeping.size(keep_size, "--keep-size"),
+        alarm_days=keeping.days(keep_alarm_days, "--keep-alarm-days"),
+    )
 
     import logging
 
@@ -80,6 +98,7 @@ def serve(
         first_token=first_token,
         max_plants=max_plants,
         max_connections=max_connections,
+        keep=keep,
         site=site(),
     )
     with logging_to_stderr(log_level, as_json):

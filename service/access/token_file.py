@@ -15,6 +15,8 @@ from .tokens import Token
 
 T = TypeVar("T")
 
+TOKENS_NAME = "tokens.db"
+
 _FORMAT = 1
 _TABLES = (
     """CREATE TABLE tokens (
@@ -38,7 +40,7 @@ class TokenFile:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._path = folder / "tokens.db"
+        self._path = folder / TOKENS_NAME
 
     def version(self) -> Hashable:
         try:

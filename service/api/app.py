@@ -20,6 +20,8 @@ from ..metrics import Metrics
 from ..replays import Replays
 from ..site import Site
 from ..status import Statuses
+from ..storage import Store
+from ..store_metrics import StoreMetrics
 from .access import Guard, access_routes, describe_access, note_refusal
 from .alarms import alarm_routes, outage_routes
 from .demo import demo_routes
@@ -63,7 +65,14 @@ class _App(FastAPI):
 
 
 def create_app(
-    fleet: Fleet, history: History, statuses: Statuses, keyring: Keyring, intake: Intake, site: Site
+    fleet: Fleet,
+    history: History,
+    statuses: Statuses,
+    keyring: Keyring,
+    intake: Intake,
+    site: Site,
+    store: Store,
+    store_metrics: StoreMetrics,
 ) -> FastAPI:
     metrics = Metrics()
     app = _App(
@@ -86,11 +95,11 @@ def create_app(
         outage_routes(fleet.alarms),
         replay_routes(Replays(history, site.replay_worker)),
         socket_routes(fleet, history),
-        status_routes(statuses, metrics),
+        status_routes(statuses, metrics, store_metrics),
         access_routes(keyring, demo=site.demo is not None),
         demo_routes(site.demo),
         page_routes(site),
-        probe_routes(fleet),
+        probe_routes(fleet, store),
     ):
         app.include_router(router)
     for kind in (

@@ -4,11 +4,12 @@ from fastapi import APIRouter
 
 from ..errors import Unavailable
 from ..fleet import Fleet
+from ..storage import Store
 from . import schemas
 from .schemas import errors
 
 
-def probe_routes(fleet: Fleet) -> APIRouter:
+def probe_routes(fleet: Fleet, store: Store) -> APIRouter:
     router = APIRouter(tags=["probes"])
 
     @router.get("/healthz")
@@ -18,9 +19,12 @@ def probe_routes(fleet: Fleet) -> APIRouter:
 
     @router.get("/readyz", responses=errors())
     async def readyz() -> schemas.Status:
-        """The estimators are compiled, and samples are answered at full speed."""
+        """The estimators are compiled, the store takes writes, and the server is not stopping."""
+        if fleet.stopping:
+            raise Unavailable("the server is stopping")
         if not fleet.ready.is_set():
             raise Unavailable("the estimators are being compiled")
+        await store.check()
         return schemas.Status(status="ok")
 
     return router

@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ..metrics import CONTENT_TYPE, Metrics
 from ..status import Statuses
+from ..store_metrics import StoreMetrics
 from .access import caller
 from .routes import PlantId
 from .schemas import errors
@@ -62,7 +63,7 @@ class FleetStatus(BaseModel):
     plants: list[StatusRow]
 
 
-def status_routes(statuses: Statuses, metrics: Metrics) -> APIRouter:
+def status_routes(statuses: Statuses, metrics: Metrics, store_metrics: StoreMetrics) -> APIRouter:
     router = APIRouter(tags=["status"])
 
     @router.get("/v1/plants/{plant_id}/status", response_model=PlantStatus, responses=errors(404, 422))
@@ -78,7 +79,8 @@ def status_routes(statuses: Statuses, metrics: Metrics) -> APIRouter:
     @router.get("/metrics", response_class=PlainTextResponse, responses=errors())
     async def read_metrics(request: Request) -> Response:
         """In Prometheus's text format, with the plants that the token covers."""
-        text = await asyncio.to_thread(metrics.render, await statuses.fleet(caller(request).may_see))
+        plants = await statuses.fleet(caller(request).may_see)
+        text = await asyncio.to_thread(metrics.render, plants, await store_metrics.read())
         return await _reply(request, text, CONTENT_TYPE)
 
     return router

@@ -2,14 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager
 
 import orjson
 
 from ..alarms.alarms import Alarms
 from ..errors import ServiceError
-from ..storage import AlarmStore
+from ..storage import AlarmStore, Selection
 from .failures import Undelivered
 from .targets import Target
 
@@ -19,15 +19,24 @@ _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 30
 _PAGE = 200
 
+Backlogs = Callable[[], Awaitable[dict[str, int]]]
+"""Tells how many events each target has yet to be given or to skip."""
+
 
 @asynccontextmanager
-async def delivering(targets: Sequence[Target], store: AlarmStore, alarms: Alarms) -> AsyncIterator[None]:
+async def delivering(targets: Sequence[Target], store: AlarmStore, alarms: Alarms) -> AsyncIterator[Backlogs]:
     """Enter it before any sample is taken, so that a new target misses nothing."""
     couriers = [_Courier(target, store, await store.open_cursor(target.name)) for target in targets]
     alarms.listeners += [courier.news for courier in couriers]
     tasks = [asyncio.create_task(courier.run()) for courier in couriers]
+
+    async def backlogs() -> dict[str, int]:
+        newest = await store.newest_events(Selection(), None, 1) if couriers else []
+        last = newest[0].number if newest else 0
+        return {target.name: courier.behind(last) for target, courier in zip(targets, couriers, strict=True)}
+
     try:
-        yield
+        yield backlogs
     finally:
         for task in tasks:
             task.cancel()
@@ -43,6 +52,9 @@ class _Courier:
         self.news = asyncio.Event()
         self._target, self._store, self._cursor = target, store, cursor
         self._delay = 0.0
+
+    def behind(self, last: int) -> int:
+        return max(last - self._cursor, 0)
 
     async def run(self) -> None:
         while True:

@@ -25,7 +25,7 @@ def never_listening(monkeypatch):
     def stop(host, *_):
         raise WouldListen(host)
 
-    monkeypatch.setattr(server, "_listen", stop)
+    monkeypatch.setattr(server, "listen", stop)
 
 
 def start(data, host="127.0.0.1", **options):
