@@ -8,7 +8,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo papers detection benchmark-public node-red test lint lint-js format
+.PHONY: help install demo papers detection benchmark-public kill-test node-red test lint lint-js format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
@@ -16,6 +16,7 @@ help:
 	@echo "make papers    rerun the papers' experiments, and draw their figures into build/papers"
 	@echo "make detection compare the detectors on many attacks, and write the tables into build/detection"
 	@echo "make benchmark-public  score BATADAL and Tennessee Eastman, from the folder LOOPWARDEN_DATA"
+	@echo "make kill-test kill a server under load 100 times, and check that nothing is lost"
 	@echo "make test      run the tests"
 	@echo "make node-red  install Node-RED into build/, for the test of its recipe"
 	@echo "make lint      check style and types"
@@ -35,6 +36,9 @@ detection: $(VENV)/.installed-dev
 
 benchmark-public: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.public $(BENCHMARKS)
+
+kill-test: $(VENV)/.installed
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(KILL_ARGS)
 
 # The kernels are compiled first, so that the workers and the servers they start find them in the cache.
 test: $(VENV)/.installed-dev

@@ -1,0 +1,1 @@
+"""Kills a server under load, and checks that nothing acknowledged is lost or applied twice."""
