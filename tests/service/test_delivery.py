@@ -22,6 +22,7 @@ from loopwarden.service.storage.opening import connect
 from support.receivers import receivers, until
 from support.server import Server
 from support.spikes import CALM, GAUGES, spikes
+from support.stores import send, served
 
 KEY = bytes(range(32))
 SECRET = base64.b64encode(KEY).decode()
@@ -97,6 +98,20 @@ def test_every_event_arrives_though_the_targets_were_down_and_the_server_was_kil
     assert SECRET not in server.log
     assert "hidden-path" not in server.log
     assert "Traceback" not in server.log
+
+
+def test_the_metrics_count_the_events_that_a_target_waits_for(tmp_path):
+    async def scenario(port):
+        path = configure(tmp_path, {"name": "down", "url": f"tcp://127.0.0.1:{port}"})
+        async with served(tmp_path / "data", delivery=path) as http:
+            await http.put("/v1/plants/a", json=GAUGES)
+            await send(http, "a", spikes("L" + CALM + "F"))
+            return (await http.get("/metrics")).text
+
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        metrics = asyncio.run(scenario(closed.getsockname()[1]))
+    assert 'loopwarden_delivery_backlog_events{target="down"} 3.0' in metrics
 
 
 def test_samples_and_their_alarm_commit_together_or_not_at_all(tmp_path):

@@ -2,7 +2,10 @@ import json
 import sqlite3
 import sys
 from contextlib import closing
+from importlib import import_module
+from pathlib import Path
 
+import httpx
 import pytest
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
@@ -23,19 +26,12 @@ def change_database(server, statement):
         return database.execute(statement).rowcount
 
 
-def test_a_server_killed_mid_stream_gives_the_results_of_an_unbroken_run(victim):
-    runs = {str(by): tank_samples(4000, seed, by) for seed, by in enumerate(["k", "t", None])}
-    with Client(victim.url, retry_for=600) as client:
-        for plant in runs:
-            client.put_plant(plant, TANKS)
-        streams = [client.stream(plant, samples, window=700) for plant, samples in runs.items()]
-        rows = []
-        for row in zip(*streams, strict=True):
-            rows.append(row)
-            if len(rows) in (300, 2500):
-                victim.restart()
-        for (plant, samples), results in zip(runs.items(), zip(*rows, strict=True), strict=True):
-            assert list(results) == in_process(samples) == list(client.results(plant))
+def test_a_killed_server_loses_nothing_acknowledged_and_equals_an_unbroken_run(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
+    start = import_module("benchmarks.faults.embedded").embedded_server(tmp_path)
+    counts = import_module("benchmarks.faults.kills").kill_test(start, kills=3, seed=2)
+    assert [counts[f"kills during {moment}"] for moment in ("load", "recovery", "start-up")] == [1, 1, 1]
+    assert counts["events"] > 0
 
 
 def test_an_unusable_snapshot_is_rebuilt_from_the_log(victim):
@@ -87,6 +83,7 @@ def test_a_disk_that_takes_no_more_is_never_acknowledged_and_is_recovered_from(v
         try:
             with pytest.raises(ClientError, match="not acknowledged") as failure:
                 client.send("full", samples[100:])
+            assert httpx.get(f"{victim.url}/readyz", trust_env=False).status_code == 503
         finally:
             resource.prlimit(victim.pid, resource.RLIMIT_FSIZE, usual)
         assert failure.value.code == "storage_failed"

@@ -1,6 +1,7 @@
 """The flat status, the metrics and the text log."""
 
 import logging
+import shutil
 import time
 
 import pytest
@@ -96,3 +97,10 @@ def test_an_event_of_the_text_log_is_one_line_without_tokens(capfd):
         logging.getLogger("loopwarden").info(f"a\nb {new_secret()}", extra={"note": 'c" role=admin\x1b'})
         logging.getLogger("uvicorn.error").info("a library's URL")
     assert capfd.readouterr().err.split(" ", 1)[1] == 'info    a\\nb [token] note="c\\" role=admin\\x1b"\n'
+
+
+def test_the_metrics_tell_the_size_and_health_of_the_store(http, server):
+    metrics = scrape(http)
+    assert (metrics["loopwarden_store_ok",], metrics["loopwarden_store_limit_bytes",]) == (1, 10**10)
+    assert 0 < metrics["loopwarden_store_bytes",] <= sum(f.stat().st_size for f in server.data.iterdir())
+    assert 0 < metrics["loopwarden_store_disk_free_bytes",] < shutil.disk_usage(server.data).total

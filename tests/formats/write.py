@@ -1,0 +1,131 @@
+"""Writes the data folder that later releases must open: `PYTHONPATH=tests python tests/formats/write.py`.
+
+The archive is named after the schema version. Once a version is released, its archive is never written again.
+"""
+
+import asyncio
+import json
+import tarfile
+import tempfile
+from pathlib import Path
+
+from loopwarden.estimators import load_scenario, simulate
+from loopwarden.service import session
+from loopwarden.service.access.callers import Role
+from loopwarden.service.access.token_file import TokenFile
+from loopwarden.service.access.tokens import add_token, new_secret
+from loopwarden.service.alarms.alarms import Alarms
+from loopwarden.service.storage import SqliteStore
+from loopwarden.service.storage.schema import SCHEMA_VERSION
+from support.receivers import receivers, until
+from support.spikes import CALM, GAUGES, spikes
+from support.stores import send, served
+from support.traffic import in_process
+
+SNAPSHOT_AT, STORED, NEXT = 30, 40, 15
+SCENARIOS = sorted((Path(__file__).parents[2] / "clients/demo/scenarios").glob("*.yaml"))
+T0 = 1_700_000_000
+CENTURY_SECONDS = 100 * 365 * 86_400
+
+
+async def call(http, method, path, body=None):
+    reply = await http.request(method, f"/v1{path}", json=body)
+    assert reply.is_success, reply.text
+    return reply.json()
+
+
+async def add_estimators(http):
+    """A plant of each kind. Returns the samples that come next, with the results of an unbroken run."""
+    onward = {}
+    for path in SCENARIOS:
+        scenario = load_scenario(path)
+        rows = [row for run in simulate(scenario, seed=1, steps=STORED + NEXT) for row in run.rows()]
+        samples = [{key: value for key, value in row.items() if key != "truth"} for row in rows]
+        await call(http, "PUT", f"/plants/{path.stem}", scenario.plant.document)
+        await send(http, path.stem, samples[:SNAPSHOT_AT])
+        await send(http, path.stem, samples[SNAPSHOT_AT:STORED])
+        results = in_process(samples, scenario.plant.document)[STORED:]
+        onward[path.stem] = {"samples": samples[STORED:], "results": results, "behind": STORED - SNAPSHOT_AT}
+    return onward
+
+
+async def add_alarms(http):
+    """Two revisions, whose alarms are returned, normal, returned and acknowledged. Gives the third's id."""
+    await call(http, "PUT", "/plants/gauges", GAUGES)
+    await send(http, "gauges", spikes("L" + CALM))
+    await call(http, "POST", "/plants/gauges/reset")
+    await send(http, "gauges", spikes("L" + CALM + "F" + CALM + "L"))
+    active, third, second, _ = (await call(http, "GET", "/alarms?plant=gauges"))["alarms"]
+    for alarm in (second, active):
+        await call(http, "POST", f"/alarms/{alarm['id']}/acknowledge", {"comment": "Prüfung läuft"})
+    return third["id"]
+
+
+async def add_tags(http):
+    """An open slot that never times out, an outage, and an unacknowledged alarm."""
+    await call(http, "PUT", "/plants/tagged", GAUGES | {"feed": {"lateness": 1e9, "silence": 0}})
+    await call(http, "POST", "/plants/tagged/tags", {"t": T0, "level": 50, "flow": 0})
+    await call(http, "POST", "/plants/tagged/tags", {"t": T0 + 1, "level": 0.25})
+    await call(http, "POST", "/plants/gauges/out-of-service", {"sensor": "flow", "comment": "Recalibration"})
+
+
+async def shelve_for_good(data, alarm_id):
+    """Longer than the API allows, so that the folder reads the same on any later day."""
+    store = SqliteStore(data)
+    alarms = Alarms(store)
+    async with alarms.running():
+        await alarms.act(
+            alarm_id, bool, lambda change, alarm: change.shelve(alarm, "ann", None, CENTURY_SECONDS)
+        )
+    await store.close()
+
+
+async def read_everything(http):
+    paths = ["/plants", "/alarms", "/events"]
+    for plant in (await call(http, "GET", "/plants"))["plants"]:
+        base = f"/plants/{plant['id']}"
+        paths += [base, f"{base}/revisions", f"{base}/out-of-service"]
+        for number in range(1, plant["revision"] + 1):
+            paths += [f"{base}/{part}?revision={number}" for part in ("samples", "results")]
+    return {path: await call(http, "GET", path) for path in paths}
+
+
+async def write(folder):
+    data, delivery, secret = folder / "data", folder / "delivery.json", new_secret()
+    await add_token(TokenFile(data), secret, "ann", Role.ADMIN)
+    with receivers("udp") as (syslog,):
+        syslog.listen()
+        delivery.write_text(
+            json.dumps({"targets": [{"name": "siem", "url": f"udp://127.0.0.1:{syslog.port}"}]})
+        )
+        async with served(data, delivery=delivery) as http:
+            http.headers["Authorization"] = f"Bearer {secret}"
+            to_shelve = await add_alarms(http)
+            delivered = len((await call(http, "GET", "/events"))["events"])
+            await asyncio.to_thread(until, lambda: len(syslog.got) == delivered)
+    await shelve_for_good(data, to_shelve)
+    async with served(data) as http:
+        http.headers["Authorization"] = f"Bearer {secret}"
+        onward = await add_estimators(http)
+        await add_tags(http)
+        replies = await read_everything(http)
+    expected = {"token": secret, "delivered": delivered, "onward": onward, "replies": replies}
+    (folder / "expected.json").write_text(json.dumps(expected))
+
+
+def main():
+    session.SNAPSHOT_EVERY = SNAPSHOT_AT  # Keeps the archive small.
+    target = Path(__file__).with_name(f"{SCHEMA_VERSION}.tar.xz")
+    with tempfile.TemporaryDirectory() as name:
+        asyncio.run(write(Path(name)))
+        with tarfile.open(target, "w:xz") as archive:
+            for member in ("data/loopwarden.db", "data/tokens.db", "expected.json"):
+                entry, path = tarfile.TarInfo(member), Path(name, member)
+                entry.size = path.stat().st_size
+                with path.open("rb") as file:
+                    archive.addfile(entry, file)
+    print(f"Wrote {target.name}: {target.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    main()
