@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import chain, islice
+from operator import itemgetter
 from typing import IO, Any
 
 from .errors import LogError, listed, quoted
@@ -88,6 +89,7 @@ def _reading(source: str) -> Iterator[None]:
 def _rows(sheet: Any, source: str) -> Iterator[Cells]:
     sheet.reset_dimensions()  # some programs state too small a range, which would cut the log short
     rows = enumerate(sheet.iter_rows(values_only=True), start=1)
+    passed = 0
     while True:
         with _reading(source):
             batch = [(number, [_text(value) for value in values]) for number, values in islice(rows, BATCH)]
@@ -95,7 +97,11 @@ def _rows(sheet: Any, source: str) -> Iterator[Cells]:
             return
         if batch[-1][0] > MOST_ROWS:
             raise LogError(source, f"the sheet has more than {MOST_ROWS:,} rows")
-        yield from batch
+        # Rows that are left out wait for the next real one, so that one too far away is refused at once.
+        for number, cells in filter(itemgetter(1), batch):
+            yield from ((skipped, []) for skipped in range(passed + 1, number))
+            yield number, cells
+            passed = number
 
 
 def _text(value: object) -> str:
