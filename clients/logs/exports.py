@@ -126,7 +126,7 @@ class Export:
                 row: dict[str | None, float | None] = dict(zip(names, values, strict=True))
                 signals = [row[tag] for tag in found]
                 sample: dict[str, object] = {
-                    "t": written(moment_at(seconds)) if self._dated else round(seconds, 9),
+                    "t": self._time(seconds, line),
                     "y": signals[: len(wanted.outputs)],
                 }
                 if wanted.inputs:
@@ -138,6 +138,12 @@ class Export:
                 yield line, sample
 
         return entries()
+
+    def _time(self, seconds: float, line: int) -> float | str:
+        try:
+            return written(moment_at(seconds)) if self._dated else round(seconds, 9)
+        except (ValueError, OverflowError, OSError):
+            raise self._rows.error("the time's step lies outside the years 1 to 9999", line) from None
 
     def _find(self, name: str) -> str | None:
         if name in self._tags:
