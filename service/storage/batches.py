@@ -40,7 +40,9 @@ _VIEWS: dict[View, tuple[str, str]] = {
     ),
     "new_snapshots": (
         "plant, last_k, snapshot",
-        f"INSERT OR REPLACE INTO snapshots VALUES ({_LOG}, new.last_k, new.snapshot);",
+        """
+        INSERT OR REPLACE INTO snapshots
+        SELECT log, new.last_k, samples, new.snapshot FROM revisions WHERE plant = new.plant AND live;""",
     ),
     "new_feeds": (
         "plant, revision, name, state",

@@ -23,7 +23,7 @@ class Faults:
         self.fatal: str | None = None
         """The file is broken or gone. Nothing more is written, since it might never be read again."""
         self.damage: str | None = None
-        """A value failed its checksum. The rest of the file is sound, and is still written."""
+        """A value is wrong or missing. The rest of the file is sound, and is still written."""
         self.passing: str | None = None
         """A write failed for a reason that can go away."""
 
@@ -32,11 +32,11 @@ class Faults:
             self.fatal = message
             logger.error("Nothing more is stored: %s", message)
 
-    def note_damage(self, what: str) -> str:
-        message = f"the database is damaged: {what} fails its checksum; restore a backup"
+    def note_damage(self, what: str, how: str = "fails its checksum") -> str:
+        message = f"the database is damaged: {what} {how}; restore a backup"
         if self.damage is None:
             # It names no plant, since anyone may ask `/readyz`.
-            self.damage = "the database is damaged: a stored value fails its checksum; see the server's log"
+            self.damage = f"the database is damaged: something in it {how}; see the server's log"
             logger.error("Damage was found: %s", message)
         return message
 

@@ -22,7 +22,9 @@ CREATE TABLE revisions (
 CREATE UNIQUE INDEX live_revisions ON revisions (plant) WHERE live;
 -- Apart from revisions, whose row is written again by every append.
 CREATE TABLE documents (log INTEGER PRIMARY KEY, document BLOB NOT NULL);
-CREATE TABLE snapshots (log INTEGER PRIMARY KEY, last_k INTEGER NOT NULL, snapshot BLOB NOT NULL);
+CREATE TABLE snapshots (
+    log INTEGER PRIMARY KEY, last_k INTEGER NOT NULL, samples INTEGER NOT NULL, snapshot BLOB NOT NULL
+);
 CREATE TABLE feeds (plant TEXT NOT NULL, name TEXT NOT NULL, state BLOB NOT NULL, PRIMARY KEY (plant, name));
 -- A row at or past its revision's next_k is only staged, and is not part of the log.
 CREATE TABLE records (

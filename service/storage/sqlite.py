@@ -29,6 +29,11 @@ _RECORDS = """
 _REVISIONS = """
     SELECT plant, revision, opened, samples, next_k, r.log, data_time, k, seconds, sample, result, checksum
     FROM revisions AS r LEFT JOIN records ON records.log = r.log AND k = next_k - 1"""
+# No checksum covers a record that a damaged index hides, so those that follow the snapshot are counted.
+_SNAPSHOT = """
+    SELECT snapshot, NOT live OR r.samples - s.samples = (
+        SELECT count(*) FROM records WHERE log = r.log AND k > last_k AND +k < next_k)
+    FROM revisions AS r JOIN snapshots AS s USING (log) WHERE plant = ? AND revision = ?"""
 _CURRENT = "SELECT revision FROM revisions WHERE plant = ? AND live"
 
 
@@ -75,7 +80,9 @@ class SqliteStore:
         return self._database.unsealed(rows[0][0], f"the plant file of {plant!r}") if rows else None
 
     async def snapshot(self, plant: str, number: int) -> bytes | None:
-        rows = await self._query(f"SELECT snapshot FROM snapshots WHERE log = {_LOG}", plant, number)
+        rows = await self._query(_SNAPSHOT, plant, number)
+        if rows and not rows[0][1]:
+            raise StorageError(self._database.faults.note_damage(f"the log of {plant!r}", "lacks samples"))
         return (unseal(rows[0][0]) or b"") if rows else None
 
     async def read(self, plant: str, number: int, from_k: int, to_k: int, limit: int) -> list[Record]:

@@ -125,6 +125,17 @@ def test_a_changed_digit_in_a_sample_is_never_replayed_or_backed_up(file, index)
     asyncio.run(scenario())
 
 
+def test_a_sample_that_has_vanished_from_the_log_is_not_taken_for_a_gap(file):
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("DELETE FROM records WHERE k = ?", (SAMPLES[1100]["k"],))
+
+    async def scenario():
+        async with served(file.parent) as http:
+            await assert_refused(http, "lacks samples")
+
+    asyncio.run(scenario())
+
+
 def test_a_changed_digit_in_a_snapshot_is_mended_from_the_log(file, caplog):
     flip(file, "SELECT substr(snapshot, instr(snapshot, 'next_k') + 9) FROM snapshots", 0)
 
