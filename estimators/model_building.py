@@ -39,7 +39,7 @@ def linear_model(
         A, B, Q = discretise(A, B, Q, period)
         if not _in_range(A, B, Q):
             raise DocumentError(f"{key}.A: the state overflows within one period of {period:g} s")
-    return replace(model, A=A, B=B, C=C, D=D, Q=Q)
+    return _without_overflow(replace(model, A=A, B=B, C=C, D=D, Q=Q), key)
 
 
 def nonlinear_model(
@@ -88,7 +88,7 @@ def nonlinear_model(
         raise DocumentError(f"model.f: it has no finite value at x0 and u0{hint}")
     if not _in_range(reading, local.C, local.D):
         raise DocumentError("model.h: it has no finite value at x0 and u0")
-    return replace(local, y0=reading - local.C @ base.x0), model
+    return _without_overflow(replace(local, y0=reading - local.C @ base.x0), "model"), model
 
 
 def _without_motion(
@@ -111,6 +111,18 @@ def _without_motion(
         u0=matrices.vector(f"{key}.u0", section.u0, q, "input"),
         y0=matrices.vector(f"{key}.y0", section.y0, m, "output"),
     )
+
+
+def _without_overflow(model: LinearModel, key: str) -> LinearModel:
+    """Estimators square what a command does to the readings, in units of their noise."""
+    with np.errstate(over="ignore"):
+        effect = np.hstack([model.C @ model.B, model.D]) / np.sqrt(np.diag(model.R))[:, None]
+    if not _in_range(effect):
+        raise DocumentError(
+            f"{key}: a command of 1 moves a reading by more than {matrices.LARGEST_ENTRY:g} times its noise; "
+            "check the units"
+        )
+    return model
 
 
 def _refuse_keys(section: ModelSection, keys: Sequence[str]) -> None:

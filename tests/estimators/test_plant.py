@@ -123,3 +123,8 @@ def test_a_double_integrator_gets_its_textbook_noise():
 def test_a_reading_is_at_least_as_noisy_as_its_rounding():
     outputs = [{"name": "coarse", "resolution": 6}, {"name": "fine", "resolution": 0.1}]
     assert np.diag(parse_plant(unit_plant(2) | {"outputs": outputs}).model.R).tolist() == [3, 1]
+
+
+def test_a_plant_whose_commands_would_overflow_its_estimates_is_refused():
+    with pytest.raises(PlantError, match="times its noise"):
+        parse_plant(unit_plant(kind="monitor", A=[[0.5]], B=[[1e78]], C=[[1e78]], Q=1))
