@@ -10,6 +10,8 @@ from .results import NO_CAUSE, Output, Report, Results
 
 
 class Collector:
+    """Makes the arrays that one method writes, and the results from them."""
+
     def __init__(self, report: Report, states: int, inputs: int, outputs: int) -> None:
         self._report = report
         self._causes = np.array([*report.causes, None], dtype=object)

@@ -1,38 +1,51 @@
-"""Small dense algebra in plain loops, which beat BLAS at these sizes and compile quickly."""
+"""Small dense algebra without BLAS, whose calls cost more than the work at these sizes."""
 
 import math
 
 from ..arrays import Floats
-from .compile import step, vectorised_step
+from . import lanes
+from .compile import step
 
 
-@vectorised_step
+@step
 def dot(a: Floats, b: Floats) -> float:
     """Over the length of a."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    return float(lanes.dot(a, b))
 
 
-@vectorised_step
+@step
 def add(target: Floats, factor: float, source: Floats) -> None:
     """target += factor source, over the length of source."""
-    for i in range(len(source)):
-        target[i] += factor * source[i]
+    lanes.add(target, factor, source)
 
 
-@vectorised_step
+@step
 def assign(target: Floats, factor: float, source: Floats) -> None:
     """target = factor source, over the length of source."""
-    for i in range(len(source)):
-        target[i] = factor * source[i]
+    lanes.assign(target, factor, source)
 
 
-@vectorised_step
+@step
 def fill(target: Floats, value: float) -> None:
-    for i in range(len(target)):
-        target[i] = value
+    lanes.fill(target, value)
+
+
+@step
+def combine(target: Floats, weights: Floats, M: Floats) -> None:
+    """target = weightsᵀ M, over as many rows as there are weights."""
+    lanes.combine(target, weights, M)
+
+
+@step
+def sum_squares(target: Floats, M: Floats) -> None:
+    """target = the diagonal of Mᵀ M."""
+    lanes.sum_squares(target, M)
+
+
+@step
+def add_product(M: Floats, factor: float, column: Floats, row: Floats) -> None:
+    """M += factor column rowᵀ, in as many rows as the column has."""
+    lanes.add_product(M, factor, column, row)
 
 
 @step
@@ -51,8 +64,7 @@ def copy_matrix(target: Floats, source: Floats) -> None:
 @step
 def add_outer(P: Floats, factor: float, v: Floats) -> None:
     """P += factor v vᵀ."""
-    for i in range(len(P)):
-        add(P[i], factor * v[i], v[: len(P)])
+    add_product(P, factor, v[: len(P)], v)
 
 
 @step

@@ -34,12 +34,6 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def vectorised_step(function: Function) -> Function:
-    """A step whose sums may be taken in any order."""
-    options = {**_OPTIONS, "fastmath": {"reassoc", "contract"}, "forceinline": True}
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
-
-
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached on disk, and runs without the GIL."""
     locators = numba.config.CACHE_LOCATOR_CLASSES
@@ -62,7 +56,7 @@ def pinned(compiled: Function) -> Function:
         if entry is not None:
             return entry(*arguments)
         result = compiled(*arguments)
-        versions = list(getattr(compiled, "overloads", {}).values())  # None with NUMBA_DISABLE_JIT.
+        versions = list(cast(Any, compiled).overloads.values())
         entry = versions[0].entry_point if len(versions) == 1 else compiled
         return result
 

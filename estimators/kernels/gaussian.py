@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .algebra import add, assign, dot, fill, multiply, symmetrise
+from . import lanes
+from .algebra import add, add_product, assign, combine, dot, fill, multiply, symmetrise
 from .compile import step
 from .dynamics import Dynamics
 
@@ -35,10 +36,14 @@ class Workspace(NamedTuple):
     other: Floats
 
     @staticmethod
-    def allocate(states: int, outputs: int) -> "Workspace":
+    def allocate(states: int, outputs: int, width: int | None = None) -> "Workspace":
+        """A mean and a row of P may have a padded `width`, with further entries that no output reads."""
         n, m = states, outputs
-        shapes = ((m, m), (m, n), (m, n), m, m, m, (n, n), n, n)
-        arrays = [np.zeros(shape) for shape in shapes]
+        gains, square, vector, other = (
+            lanes.zeros(*rows, width) if width else np.zeros((*rows, n))
+            for rows in ((m,), (width or n,), (), ())
+        )
+        arrays = np.zeros((m, m)), np.zeros((m, n)), gains, *np.zeros((3, m)), square, vector, other
         return Workspace(np.zeros(m, dtype=np.int64), np.full(1, -1, dtype=np.int64), *arrays)
 
 
@@ -54,7 +59,7 @@ def predict_covariance(dynamics: Dynamics, P: Floats, work: Workspace) -> None:
     """P = A P Aᵀ + Q."""
     A, AP = dynamics.A, work.square
     for i in range(len(P)):
-        multiply(AP[i], P, A[i])
+        combine(AP[i], A[i], P)
     for i in range(len(P)):
         for j in range(i + 1):
             P[i, j] = P[j, i] = dot(AP[i], A[j]) + dynamics.Q[i, j]
@@ -74,7 +79,7 @@ def innovation(dynamics: Dynamics, x: Floats, y: Floats, j: int) -> float:
 
 @step
 def innovation_variance(dynamics: Dynamics, P: Floats, j: int, work: Workspace) -> float:
-    multiply(work.vector, P, dynamics.C[j])
+    combine(work.vector, dynamics.C[j], P)
     return float(max(dot(dynamics.C[j], work.vector), 0.0) + dynamics.R[j, j])
 
 
@@ -120,14 +125,15 @@ def correct_covariance(P: Floats, work: Workspace) -> None:
     b, k = work.vector, work.other
     for i in range(work.taken[0]):
         c = work.rows[i]
-        multiply(b, P, c)
+        combine(b, c, P)
         variance = max(dot(c, b), 0.0) + 1.0
         work.weights[i] = 1.0 / math.sqrt(variance)
         assign(work.gains[i], work.weights[i], b)
         assign(k, 1.0 / variance, b)
-        for row in range(len(P)):  # (I - k c) P (I - k c)ᵀ + k kᵀ
-            add(P[row], -k[row], b)
-            add(P[row], k[row] - dot(P[row], c), k)
+        add_product(P, -1.0, b[: len(P)], k)  # (I - k c) P (I - k c)ᵀ + k kᵀ, from right to left.
+        combine(b, c, P)
+        add(b, -1.0, k)
+        add_product(P, -1.0, k[: len(P)], b)
     symmetrise(P)
 
 

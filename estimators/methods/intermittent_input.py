@@ -11,20 +11,18 @@ from ..arrays import Flags, Floats
 from ..block import Block
 from ..errors import PlantError
 from ..estimator import Estimator
-from ..kernels.algebra import add_outer, assign, dot, fill
+from ..kernels.algebra import add, add_outer, assign, combine, dot, fill
 from ..kernels.compile import kernel, pinned, step
-from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
+from ..kernels.dynamics import Dynamics
 from ..kernels.gaussian import (
     Workspace,
     absorb,
     correct,
     correct_column,
     diverged,
-    predict,
-    select,
-    write_state,
 )
-from ..linear import LinearModel, Span
+from ..kernels.lanes import padded, widened, zeros
+from ..linear import Span
 from ..matrices import correlation_of, inverse
 from ..plant import Plant
 from ..plant_file import Settings
@@ -41,6 +39,15 @@ class IntermittentInputSettings(Settings):
     use_acks: bool = True
 
 
+class Transition(NamedTuple):
+    """X(k+1) = F X(k) + G ū(k) + drift + w(k), with F = [A B; 0 I] and G = [B; 0]."""
+
+    AB: Floats
+    F_columns: Floats
+    G_columns: Floats
+    drift: Floats
+
+
 class Channels(NamedTuple):
     entries: Floats  # The columns of [B; I], as rows.
     deviations: Floats  # Of each channel's estimate after one sample, from a known state.
@@ -49,6 +56,8 @@ class Channels(NamedTuple):
 
 
 class State(NamedTuple):
+    """X, and every row that is laid out like X, is padded with zeros to whole vectors."""
+
     X: Floats
     P: Floats
     streaks: Floats  # Samples in a row in which each channel's test fired.
@@ -73,21 +82,27 @@ class IntermittentInput(Estimator):
         settings, model = plant.settings, plant.model
         assert isinstance(settings, IntermittentInputSettings)
         deviations = _usual_deviations(plant)
-        self._augmented = Dynamics.of(_augment(model))
+        width = padded(n + q)
+        F = np.block([[model.A, model.B], [np.zeros((q, n)), np.eye(q)]])
+        self._transition = Transition(
+            F[:n].copy(), widened(F.T, width), widened(model.B.T, width), widened(-model.B @ model.u0, width)
+        )
+        self._dynamics.offset[:] = model.y0
         self._channels = Channels(
-            np.hstack([model.B.T, np.eye(q)]),
+            self._transition.F_columns[n:],
             deviations,
             -float(ndtri(settings.false_alarm_rate / (2 * q))),
             settings.use_acks,
         )
-        self._state = State(np.zeros(n + q), np.zeros((n + q, n + q)), np.zeros(q))
-        self._work = Workspace.allocate(n + q, m)
+        self._state = State(zeros(width), zeros(n + q, width), np.zeros(q))
+        self._work = Workspace.allocate(n, m, width)
         self._kernel = pinned(_run)
-        self._columns = np.zeros((q + 1, m + q + n + q))
+        self._columns = zeros(q + 1, padded(m + q) + width)
         self._begin(model.x0, model.P0)
 
     def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
+        X, P, streaks = self._state
+        return {"X": X[: len(P)], "P": P[:, : len(P)], "streaks": streaks}
 
     def _begin(self, x: Floats, P: Floats) -> None:
         n = len(x)
@@ -98,10 +113,9 @@ class IntermittentInput(Estimator):
             self._forget_disturbances()
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:
-        n = len(self.plant.states)
-        self._augmented.Q[:n, :n] = self._dynamics.Q
         return self._kernel(
-            self._augmented,
+            self._dynamics,
+            self._transition,
             self._channels,
             self._limits,
             self._state,
@@ -121,32 +135,17 @@ class IntermittentInput(Estimator):
         state, (n, q), model = self._state, span.B.shape, self.plant.model
         F = np.block([[span.A, span.B], [np.zeros((q, n)), np.eye(q)]])
         wide = (_ANYTHING * self._channels.deviations) ** 2
-        state.X[:] = F @ state.X
-        state.X[:n] += span.B @ u
-        state.P[:] = F @ state.P @ F.T
-        state.P[:n, :n] += Span(model.A, model.B, model.Q + model.B * wide @ model.B.T).repeated(steps).Q
+        X, P = state.X[: n + q], state.P[:, : n + q]
+        X[:] = F @ X
+        X[:n] += span.B @ u
+        P[:] = F @ P @ F.T
+        P[:n, :n] += Span(model.A, model.B, model.Q + model.B * wide @ model.B.T).repeated(steps).Q
         self._forget_disturbances()
         state.streaks[state.streaks > 0] += steps
 
     def _forget_disturbances(self) -> None:
-        n = len(self.plant.states)
-        self._state.P[n:, n:] += np.diag((_ANYTHING * self._channels.deviations) ** 2)
-
-
-def _augment(model: LinearModel) -> LinearModel:
-    (n, q), m = model.B.shape, len(model.C)
-    return LinearModel(
-        A=np.block([[model.A, model.B], [np.zeros((q, n)), np.eye(q)]]),
-        B=np.vstack([model.B, np.zeros((q, q))]),
-        C=np.hstack([model.C, np.zeros((m, q))]),
-        D=model.D,
-        Q=np.pad(model.Q, (0, q)),
-        R=model.R,
-        P0=np.pad(model.P0, (0, q)),
-        x0=np.pad(model.x0, (0, q)),
-        u0=model.u0,
-        y0=model.y0,
-    )
+        n, P = len(self.plant.states), self._state.P
+        P[n:, n : len(P)] += np.diag((_ANYTHING * self._channels.deviations) ** 2)
 
 
 def _usual_deviations(plant: Plant) -> Floats:
@@ -174,6 +173,7 @@ def _usual_deviations(plant: Plant) -> Floats:
 @kernel
 def _run(
     dynamics: Dynamics,
+    transition: Transition,
     channels: Channels,
     limits: Floats,
     state: State,
@@ -188,29 +188,46 @@ def _run(
         free = 0
         if i > 0 or not first:
             free = _release(channels, block.arrived[i], state, columns)
-            prepare_step(dynamics, X, block.u[i])
-            predict(dynamics, X, P, work)
+            _predict(transition, dynamics.Q, X, P, block.u[i], work)
             if diverged(X, P, limits):
                 return i
-        prepare_reading(dynamics, X, block.u[i + 1])
-        readings = select(dynamics, block.y[i], work)
         out.misfit[i] = correct(dynamics, X, P, block.y[i], work)
-        out.freedom[i] = readings
+        readings = out.freedom[i] = work.taken[0]
         if free:
             out.misfit[i], used = _estimate_inputs(channels, state, work, columns[:free], columns[-1])
             out.freedom[i] -= used
         if diverged(X, P, limits) or math.isnan(out.misfit[i]):
             return i
-        write_state(X, P, out.x[i], out.x_variance[i])
-        write_state(X[n:], P[n:, n:], out.disturbance[i], out.disturbance_variance[i])
+        for s in range(n):
+            out.x[i, s], out.x_variance[i, s] = X[s], P[s, s]
+        for j in range(len(P) - n):
+            out.disturbance[i, j], out.disturbance_variance[i, j] = X[n + j], P[n + j, n + j]
         _test(channels, state, readings < len(work.seen), out, i)
     return len(block.y)
 
 
 @step
+def _predict(transition: Transition, Q: Floats, X: Floats, P: Floats, u: Floats, work: Workspace) -> None:
+    """X = F X + G u + drift and P = F P Fᵀ + Q. The rows of F P that belong to ν are those of P."""
+    n, size, FP = len(Q), len(P), work.square
+    combine(work.vector, X[:size], transition.F_columns)
+    combine(X, u, transition.G_columns)
+    add(X, 1.0, transition.drift)
+    add(X, 1.0, work.vector)
+    for i in range(n):
+        combine(FP[i], transition.AB[i], P)
+    for i in range(n, size):
+        assign(FP[i], 1.0, P[i])
+    for i in range(size):
+        combine(P[i], FP[i, :size], transition.F_columns)
+    for i in range(n):
+        add(P[i], 1.0, Q[i])
+
+
+@step
 def _release(channels: Channels, arrived: Flags, state: State, columns: Floats) -> int:
     """Forget ν on the channels whose packet arrived, and give each a column. Returns how many."""
-    q, size = channels.entries.shape
+    (q, width), size = channels.entries.shape, len(state.P)
     free = 0
     for j in range(q):
         if arrived[j] or not channels.use_acks:
@@ -218,8 +235,7 @@ def _release(channels: Channels, arrived: Flags, state: State, columns: Floats) 
             state.X[row] = 0.0
             for other in range(size):
                 state.P[row, other] = state.P[other, row] = 0.0
-            fill(columns[free], 0.0)
-            assign(columns[free, -size:], channels.deviations[j], channels.entries[j])
+            assign(columns[free, -width:], channels.deviations[j], channels.entries[j])
             free += 1
     return free
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Flags, Floats, Integers
+from ...kernels.lanes import widened
 from ...linear import LinearModel
 from ...plant import Plant
 from ...signatures import step_signatures
@@ -51,7 +52,7 @@ class Bank(NamedTuple):
     onset_variance: Floats
     least_drive: Floats  # The floor under the variance of what changes a in one step.
 
-    push: Floats  # What a adds to the next state.
+    push: Floats  # What a adds to the next [x; a].
     entry: Floats  # How a change of a enters the predicted [x; a].
     sight: Floats  # What a adds to the readings.
     direct: Flags  # Whether `sight` is not zero.
@@ -116,8 +117,8 @@ def build_bank(plant: Plant, settings: MonitorSettings, scale: Floats) -> Bank:
         log_share=log_share,
         onset_variance=onset_variance,
         least_drive=least_drive,
-        push=np.ascontiguousarray(push),
-        entry=np.ascontiguousarray(np.hstack([push * ~direct[:, None], np.ones((q + m, 1))])),
+        push=widened(np.hstack([push, np.ones((q + m, 1))]), n + 1),
+        entry=widened(np.hstack([push * ~direct[:, None], np.ones((q + m, 1))]), n + 1),
         sight=np.ascontiguousarray(sight),
         direct=direct,
         yardstick=1e-12 * scale,

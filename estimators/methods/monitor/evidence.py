@@ -6,7 +6,7 @@ Likelihoods leave out the factor (2π)^(-m/2) |S|^(-1/2) of the plain filter, wh
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import assign, dot, fill, log_sum
+from ...kernels.algebra import add, assign, combine, dot, fill, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.gaussian import Workspace, absorb, correct_column, innovation, whiten
@@ -21,18 +21,34 @@ _TAILS = 5.0  # Degrees of freedom of `unexplained`'s Student distribution.
 _UNEXPLAINED_HANDICAP = 0.5  # Nats a step: it can imitate any hypothesis, and should win only when none fits.
 _STUCK_HANDICAP = 0.1  # While the plant stands still, an offset fits as well, and says more.
 _RARE_REPEATS = 0.02
+_MODERATE = 1e50  # A product of one such factor for each column stays in range.
 
 
 @step
-def whiten_sights(bank: Bank, work: Workspace, scratch: Scratch) -> None:
+def tabulate_correction(bank: Bank, work: Workspace, scratch: Scratch) -> None:
+    """The plain filter's correction is linear and shared by all filters, so it is made once, on a basis."""
+    n, q = len(scratch.by_state), bank.inputs
+    evidence = len(scratch.by_reading) - len(scratch.moved)
+    for s in range(n):
+        line = scratch.by_state[s]
+        fill(line, 0.0)
+        line[evidence + s] = 1.0
+        correct_column(line[evidence:], line, work)
     for channel in range(len(bank.sight)):
-        if channel >= bank.inputs:
-            for i in range(len(work.seen)):
-                scratch.sights[channel, i] = (
-                    work.whitener[i, channel - bank.inputs] if i < work.taken[0] else 0.0
-                )
-        elif bank.direct[channel]:
-            whiten(scratch.sights[channel], bank.sight[channel], work)
+        line = scratch.by_attack[channel]
+        fill(line, 0.0)
+        line[evidence + n] = 1.0
+        if bank.direct[channel]:
+            if channel < q:
+                whiten(line, bank.sight[channel], work)
+            else:
+                for i in range(work.taken[0]):
+                    line[i] = work.whitener[i, channel - q]
+            correct_column(line[evidence:], line, work)
+    line = scratch.by_reading
+    fill(line, 0.0)
+    assign(line, 1.0, work.residual)
+    correct_column(line[evidence:], line, work)
 
 
 @step
@@ -45,39 +61,37 @@ def correct_filter(
     that the plain filter's gains leave.
     """
     kind, channel, rank = bank.kind[f], bank.channel[f], filters.ranks[f]
-    m, evidence = len(work.seen), scratch.table.shape[1] - filters.means.shape[1]
+    n, m, evidence = len(filters.P), len(work.seen), scratch.table.shape[1] - filters.means.shape[1]
     columns, mean = scratch.table[:rank], scratch.table[rank]
     for row in range(rank + 1):
         v, line = (filters.means[f] if row == rank else filters.columns[f, row]), scratch.table[row]
-        fill(line[:evidence], 0.0)
-        if channel != NO_CHANNEL and bank.direct[channel]:
-            assign(line, v[-1], scratch.sights[channel])
-        if row == rank:
-            for i in range(m):
-                line[i] += work.residual[i]
-        else:
-            line[m + row] = 1.0
-        assign(line[evidence:], 1.0, v)
-        correct_column(line[evidence:], line, work)
+        combine(line, v[:n], scratch.by_state)
+        if channel != NO_CHANNEL:
+            add(line, v[n], scratch.by_attack[channel])
+        add(line, 1.0, scratch.by_reading if row == rank else scratch.priors[row])
 
     output = channel - bank.inputs
     stuck = kind == STUCK and scratch.driven[f] and not math.isnan(scratch.y[output])
     size = reading_variance = log_likelihood = learnt = 0.0
-    widened = 1.0
+    widened = determinant = 1.0
     if stuck:  # A flat prior on a, which leaves the likelihood of the other readings.
-        size = filters.columns[f, rank - 1, -1]
+        size = filters.columns[f, rank - 1, n]
         reading_variance = size**2 / dot(columns[rank - 1, :m], columns[rank - 1])
         columns[rank - 1, m + rank - 1] = 0.0
     for j in range(rank):
         if j == rank - 1 and scratch.driven[f] and not stuck:
             log_likelihood -= _widen(columns[j], m + j, mean)
-            widened = columns[j, m + j] ** -2.0
-        log_likelihood -= 0.5 * math.log(absorb(columns, j, mean, evidence))
+            widened = 1.0 / columns[j, m + j] ** 2
+        information = absorb(columns, j, mean, evidence)
+        if 1.0 / _MODERATE < information < _MODERATE:
+            determinant *= information
+        else:
+            log_likelihood -= 0.5 * math.log(information)
         learnt += 1.0 - dot(columns[j, m:evidence], columns[j, m:evidence])
         assign(filters.columns[f, j], 1.0, columns[j, evidence:])
     assign(filters.means[f], 1.0, mean[evidence:])
     scratch.misfits[f], scratch.freedoms[f] = dot(mean[:evidence], mean), work.taken[0]
-    log_likelihood -= 0.5 * scratch.misfits[f]
+    log_likelihood -= 0.5 * (scratch.misfits[f] + math.log(determinant))
 
     if stuck:
         log_likelihood += _LOG_ROOT_TAU + math.log(size) - _STUCK_HANDICAP
@@ -130,7 +144,7 @@ def _stuck_density(
     usual = (sensors.runs[j] + 1.0) / (sensors.changes[j] + 1.0)
     if sensors.repeats[j] > 0 and usual < _RARE_REPEATS and y != 0.0:
         staying += math.log(0.5 / max(usual, 0.1 * _RARE_REPEATS))
-    jump = filters.means[f, -1] ** 2 / (16.0 * variance)
+    jump = filters.means[f, len(filters.P)] ** 2 / (16.0 * variance)
     beginning = (
         math.log(fresh) - 0.5 * math.log(16.0 * variance) - 1.5 * math.log(2.0 + jump)
     )  # Student, 2 degrees

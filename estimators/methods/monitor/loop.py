@@ -19,7 +19,7 @@ from ...kernels.gaussian import (
 )
 from ...results import Output
 from .bank import NOISE, QUIET, SWITCHING, UNEXPLAINED, Bank
-from .evidence import correct_filter, strained_likelihood, unexplained_likelihood, whiten_sights
+from .evidence import correct_filter, strained_likelihood, tabulate_correction, unexplained_likelihood
 from .network import Network, Traffic, flag_evidence, watch_losses, weigh_flag
 from .screening import screen
 from .state import Filters, Scratch, Sensors
@@ -62,9 +62,9 @@ def run_monitor(
             if is_curved(curve):
                 _follow(dynamics.B, dynamics.drift, bank.push, u, block.u[i])
                 for j in range(bank.inputs):
-                    assign(bank.entry[j], 0.0 if bank.direct[j] else 1.0, bank.push[j])
+                    assign(bank.entry[j], 0.0 if bank.direct[j] else 1.0, bank.push[j, : len(limits)])
             predict_covariance(dynamics, filters.P, work)
-            predict_filters(dynamics, bank, filters, arrived, arriving, work)
+            predict_filters(dynamics, bank, filters, arrived, arriving, scratch)
             if diverged(filters.means[leader], filters.P, limits):
                 return i
             mix_filters(bank, filters, leader, arrived, arriving, paused, scratch)
@@ -120,7 +120,7 @@ def _believe_applied(
     """The command about which a nonlinear plant is linearised: as the leader believes that it was applied."""
     assign(applied, 1.0, u)
     if is_curved(curve) and 0 <= bank.channel[leader] < bank.inputs and bank.kind[leader] != NOISE:
-        applied[bank.channel[leader]] += filters.means[leader, -1]
+        applied[bank.channel[leader]] += filters.means[leader, len(filters.P)]
 
 
 @step
@@ -146,9 +146,9 @@ def _correct(
 ) -> None:
     select(dynamics, scratch.y, work)
     correct_covariance(filters.P, work)
-    whiten_sights(bank, work, scratch)
     unexplained = unexplained_likelihood(dynamics, filters, sensors, work, scratch)
     whiten_reading(dynamics, scratch.y, work)
+    tabulate_correction(bank, work, scratch)
     count = len(bank.kind) - (bank.kind[-1] == SWITCHING)
     best, strained = UNEXPLAINED + 1 + largest(filters.log_p[UNEXPLAINED + 1 : count]), -math.inf
     for f in range(count):

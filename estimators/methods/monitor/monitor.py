@@ -56,10 +56,15 @@ class Monitor(Estimator):
 
     def _memory(self) -> dict[str, NDArray[Any]]:
         modes = {f"modes.{name}": array for name, array in self._switching.bank._asdict().items()}
-        return {**self._filters._asdict(), **self._sensors._asdict(), **self._traffic._asdict(), **modes}
+        return {
+            **self._filters.trimmed()._asdict(),
+            **self._sensors._asdict(),
+            **self._traffic._asdict(),
+            **modes,
+        }
 
     def _begin(self, x: Floats, P: Floats) -> None:
-        filters = self._filters
+        filters = self._filters.trimmed()
         for array in self._memory().values():
             array.fill(0)
         filters.P[:], filters.means[:, :-1], filters.drives[:] = P, x, self._bank.least_drive
@@ -89,14 +94,14 @@ class Monitor(Estimator):
         )
 
     def _belief(self) -> tuple[Floats, Floats]:
-        filters = self._filters
+        filters = self._filters.trimmed()
         leader = np.argmax(filters.log_p)
         U = filters.columns[leader, : filters.ranks[leader], :-1]
         return filters.means[leader, :-1], filters.P + U.T @ U
 
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         """Attacks are taken to last through the gap at their latest size."""
-        filters, bank = self._filters, self._bank
+        filters, bank = self._filters.trimmed(), self._bank
         pushes = np.zeros_like(filters.means[:, :-1])
         lasting = (bank.channel >= 0) & (bank.channel < bank.inputs) & (bank.kind != NOISE)
         pushes[lasting] = span.B.T[bank.channel[lasting]]

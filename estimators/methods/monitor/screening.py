@@ -34,7 +34,7 @@ def screen(
 
     Returns the misfit of those withheld, and their number.
     """
-    channel, mean = bank.channel[leader], filters.means[leader]
+    channel, mean, n = bank.channel[leader], filters.means[leader], len(filters.P)
     misfit, count = 0.0, 0
     for j in range(len(y)):
         scratch.y[j] = y[j]
@@ -45,8 +45,8 @@ def screen(
         variance = scratch.variances[j] = innovation_variance(dynamics, filters.P, j, work)
         for row in range(filters.ranks[leader]):
             column = filters.columns[leader, row]
-            variance += (dot(dynamics.C[j], column) + sight * column[-1]) ** 2
-        surprise = (innovation(dynamics, mean, y, j) - sight * mean[-1]) ** 2 / variance
+            variance += (dot(dynamics.C[j], column) + sight * column[n]) ** 2
+        surprise = (innovation(dynamics, mean, y, j) - sight * mean[n]) ** 2 / variance
         erratic = (
             bank.kind[leader] in (ANYTHING, SWITCHING)
             or channel == bank.inputs + j

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Integers
 from ...kernels.compile import step
+from ...kernels.lanes import padded, widened, zeros
 from .bank import columns_kept
 
 
@@ -13,6 +14,7 @@ class Filters(NamedTuple):
     """Filter f believes [x; a] to have the mean `means[f]` and the covariance diag(P, 0) + U Uᵀ.
 
     P is that of the plain Kalman filter, and U has the first `ranks[f]` rows of `columns[f]` as its columns.
+    Every row that is laid out like [x; a] is padded to whole vectors, so a is entry n and not the last.
     """
 
     P: Floats
@@ -35,8 +37,8 @@ class Filters(NamedTuple):
     def allocate(count: int, n: int, q: int) -> "Filters":
         return Filters(
             np.zeros((n, n)),
-            np.zeros((count, n + 1)),
-            np.zeros((count, columns_kept(n) + 1, n + 1)),
+            zeros(count, n + 1),
+            zeros(count, columns_kept(n) + 1, n + 1),
             np.zeros(count, dtype=np.int64),
             np.zeros(count),
             np.zeros(count),
@@ -50,6 +52,11 @@ class Filters(NamedTuple):
             np.zeros(1),
             np.zeros((q, 2)),
         )
+
+    def trimmed(self) -> "Filters":
+        """A view without the padding."""
+        size = len(self.P) + 1
+        return self._replace(means=self.means[:, :size], columns=self.columns[..., :size])
 
 
 @step
@@ -84,7 +91,14 @@ class Scratch(NamedTuple):
     source: Floats  # The leader's columns and then its mean, with its attack ended.
     pool: Floats  # Columns that wait to be compressed.
     table: Floats  # Columns and then the mean, each as [whitened signature, prior, x, a].
-    sights: Floats  # Whitened.
+    by_state: Floats  # Lines of the table: what the plain filter's correction makes of a unit of each state,
+    by_attack: Floats  # of a unit of attack on each channel,
+    by_reading: Floats  # and of the readings.
+    priors: Floats  # Each column's line, with nothing but its prior.
+    A_columns: Floats
+    moved: Floats
+    precisions: Floats  # One over the plain filter's variance of each state.
+    shares: Floats  # One for each row of the pool.
     u: Floats
     y: Floats  # The readings, less those withheld.
     variances: Floats  # Of each output's innovation under the plain filter.
@@ -102,15 +116,24 @@ class Scratch(NamedTuple):
     @staticmethod
     def allocate(count: int, n: int, q: int, m: int) -> "Scratch":
         rows = columns_kept(n) + 1
+        evidence = padded(m + rows)
+        line = evidence + n + 1
         return Scratch(
-            np.zeros((rows + 1, n + 1)),
-            np.zeros((2 * rows + 1, n + 1)),
-            np.zeros((rows + 1, m + rows + n + 1)),
-            np.zeros((q + m, m)),
+            zeros(rows + 1, n + 1),
+            zeros(2 * rows + 1, n + 1),
+            zeros(rows + 1, line),
+            zeros(n, line),
+            zeros(q + m, line),
+            zeros(line),
+            widened(np.eye(rows, evidence, m), line),
+            zeros(n, n + 1),
+            zeros(n + 1),
+            np.zeros(n),
+            np.zeros(2 * rows + 1),
             np.zeros(q),
             np.zeros(m),
             np.zeros(m),
-            np.zeros(n + 1),
+            zeros(n + 1),
             np.zeros(count),
             np.zeros(count),
             np.zeros(count, dtype=np.bool_),

@@ -7,10 +7,9 @@ the head. That keeps the cost linear in the filters.
 import math
 
 from ...arrays import Flags, Floats, Integers
-from ...kernels.algebra import add, assign, fill, log_sum
+from ...kernels.algebra import add, add_product, assign, combine, log_sum, sum_squares
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
-from ...kernels.gaussian import Workspace, advance
 from .bank import (
     NO_CHANNEL,
     NOISE,
@@ -48,18 +47,23 @@ def may_change(bank: Bank, channel: int, arrived: Flags, arriving: Flags) -> boo
 
 @step
 def predict_filters(
-    dynamics: Dynamics, bank: Bank, filters: Filters, arrived: Flags, arriving: Flags, work: Workspace
+    dynamics: Dynamics, bank: Bank, filters: Filters, arrived: Flags, arriving: Flags, scratch: Scratch
 ) -> None:
+    n, moved = len(filters.P), scratch.moved
+    for i in range(n):
+        for j in range(n):
+            scratch.A_columns[j, i] = dynamics.A[i, j]
     for f in range(len(bank.kind)):
         channel = bank.channel[f]
         white = bank.kind[f] in (NOISE, STUCK) and may_change(bank, channel, arrived, arriving)
         for row in range(-1, filters.ranks[f]):
             v = filters.means[f] if row < 0 else filters.columns[f, row]
-            advance(dynamics.A, v, work)
-            if 0 <= channel < bank.inputs:
-                add(v, v[-1], bank.push[channel])
+            combine(moved, v[:n], scratch.A_columns)
+            if channel != NO_CHANNEL:
+                add(moved, v[n], bank.push[channel])
             if white:
-                add(v, -v[-1], bank.entry[channel])
+                add(moved, -v[n], bank.entry[channel])
+            assign(v, 1.0, moved)
         add(filters.means[f], 1.0, dynamics.drift)
         filters.ages[f] += 1.0
 
@@ -79,23 +83,25 @@ def mix_filters(
     An attack of size zero fits as well as none. Without the handicap an alarm would clear slowly, and a
     slightly wrong model would raise one.
     """
-    leading = bank.channel[leader]
+    n, leading = len(filters.P), bank.channel[leader]
     rank, log_leader, leader_age = filters.ranks[leader], filters.log_p[leader], filters.ages[leader]
     can_leave = may_change(bank, leading, arrived, arriving)
     ended = scratch.source
     for row in range(rank + 1):
         assign(ended[row], 1.0, filters.means[leader] if row == rank else filters.columns[leader, row])
         if leading != NO_CHANNEL:
-            add(ended[row], -ended[row, -1], bank.entry[leading])
+            add(ended[row], -ended[row, n], bank.entry[leading])
 
     handicap = (
         0.0 if paused else bank.handicap * (_ESTABLISHED if _established(bank, filters, leader) else 1.0)
     )
     _find_heads(bank, filters, scratch.heads)
+    for i in range(n):
+        scratch.precisions[i] = 1.0 / (filters.P[i, i] + bank.yardstick[i])
 
     count = len(bank.kind) - (bank.kind[-1] == SWITCHING)
     for turn in range(2 * count):  # The heads go last, because the others read them.
-        f = turn % count
+        f = turn if turn < count else turn - count
         kind, channel = bank.kind[f], bank.channel[f]
         head = f if channel == NO_CHANNEL else scratch.heads[channel]
         if (head == f) != (turn >= count):
@@ -125,7 +131,7 @@ def mix_filters(
         scratch.fresh[f] = fresh
         mean = filters.means[head] if goes_on else ended[rank]
         columns = filters.columns[head, : filters.ranks[head]] if goes_on else ended[:rank]
-        _merge(bank, filters, f, fresh, mean, columns, scratch)
+        _merge(filters, f, fresh, mean, columns, scratch)
 
         drive = filters.drives[f] * (1.0 + filters.missed[0])
         variance = (1.0 - fresh) * drive + fresh * (bank.onset_variance[f] + filters.drives[head] * goes_on)
@@ -151,8 +157,9 @@ def _find_heads(bank: Bank, filters: Filters, heads: Integers) -> None:
 @step
 def _established(bank: Bank, filters: Filters, f: int) -> bool:
     """Whether the alarm is for a step so large that no error of the model explains it."""
-    unit = max(bank.onset_variance[f] / ONSET_SIZE**2, own_variance(filters, f, -1))
-    return bool(filters.alarm[0] and bank.kind[f] == STEP and filters.means[f, -1] ** 2 > 9.0 * unit)
+    n = len(filters.P)
+    unit = max(bank.onset_variance[f] / ONSET_SIZE**2, own_variance(filters, f, n))
+    return bool(filters.alarm[0] and bank.kind[f] == STEP and filters.means[f, n] ** 2 > 9.0 * unit)
 
 
 @step
@@ -160,9 +167,10 @@ def _vanished(bank: Bank, filters: Filters, f: int) -> bool:
     """Whether, during an alarm, the attack is known to be about zero."""
     if not (filters.alarm[0] and bank.kind[f] in (STEP, WANDER)):
         return False
-    variance = own_variance(filters, f, -1)
+    n = len(filters.P)
+    variance = own_variance(filters, f, n)
     known = variance < 0.25 * bank.onset_variance[f] / ONSET_SIZE**2
-    return bool(known and filters.means[f, -1] ** 2 < 4.0 * variance)
+    return bool(known and filters.means[f, n] ** 2 < 4.0 * variance)
 
 
 @step
@@ -179,9 +187,7 @@ def _log_chance(bank: Bank, leader: int, f: int) -> float:
 
 
 @step
-def _merge(
-    bank: Bank, filters: Filters, f: int, fresh: float, mean: Floats, columns: Floats, scratch: Scratch
-) -> None:
+def _merge(filters: Filters, f: int, fresh: float, mean: Floats, columns: Floats, scratch: Scratch) -> None:
     """Give filter f the first two moments of its mixture with another belief of weight `fresh`."""
     pool, count = scratch.pool, 0
     if fresh < 1.0:
@@ -199,37 +205,34 @@ def _merge(
         add(filters.means[f], 1.0 - fresh, difference)
         assign(difference, math.sqrt(fresh * (1.0 - fresh)), difference)
         count += 1
-    filters.ranks[f] = _compress(bank, filters.P, pool[:count], filters.columns[f], scratch.energies)
+    filters.ranks[f] = _compress(pool[:count], filters.columns[f], scratch)
 
 
 @step
-def _compress(bank: Bank, P: Floats, pool: Floats, columns: Floats, energies: Floats) -> int:
+def _compress(pool: Floats, columns: Floats, scratch: Scratch) -> int:
     """Fewer columns with nearly the same U Uᵀ, by a pivoted Cholesky factorisation. Returns how many.
 
     The first pivot is the attack, so its variance and all its covariances are kept exactly. Each further one
     is the state whose remaining variance is largest beside the plain filter's. One row is left free.
     """
-    n, most = len(P), min(len(columns) - 1, len(pool))
+    n, most = len(scratch.precisions), min(len(columns) - 1, len(pool))
+    energies, shares = scratch.energies, scratch.shares[: len(pool)]
     for rank in range(most):
-        fill(energies, 0.0)
-        for row in range(len(pool)):
-            for i in range(n + 1):
-                energies[i] += pool[row, i] ** 2
+        sum_squares(energies, pool)
         pivot = n
         if rank > 0 or not energies[n] > 1e-280:
             best = _NEGLIGIBLE
             for i in range(n):
-                share = energies[i] / (P[i, i] + bank.yardstick[i])
+                share = energies[i] * scratch.precisions[i]
                 if share > best:
                     pivot, best = i, share
             if pivot == n:
                 return rank
-        column, scale = columns[rank], 1.0 / math.sqrt(energies[pivot])
-        fill(column, 0.0)
+        scale = 1.0 / math.sqrt(energies[pivot])
         for row in range(len(pool)):
-            add(column, pool[row, pivot] * scale, pool[row])
-        for row in range(len(pool)):
-            add(pool[row], -pool[row, pivot] * scale, column)
+            shares[row] = pool[row, pivot] * scale
+        combine(columns[rank], shares, pool)
+        add_product(pool, -1.0, shares, columns[rank])
     return most
 
 

@@ -3,12 +3,12 @@
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import add, assign, fill, largest
+from ...kernels.algebra import add, assign, fill, largest, sum_squares
 from ...kernels.compile import step
 from ...results import NO_CAUSE, Output
 from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
 from .network import Traffic
-from .state import Filters, Scratch, own_variance
+from .state import Filters, Scratch
 
 # Probabilities of no attack at which the alarm rises and falls.
 RISE = 0.01
@@ -64,16 +64,16 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
     for f in range(len(probabilities)):
         p, channel = probabilities[f], bank.channel[f]
         if p > _NEGLIGIBLE:
+            own = scratch.energies
+            sum_squares(own, filters.columns[f, : filters.ranks[f]])
             for s in range(n):
-                variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + own_variance(filters, f, s))
+                variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + own[s])
                 if bank.kind[f] == SWITCHING:
                     variance[s] = max(
                         variance[s] + p * (scratch.switching_variances[s] - filters.P[s, s]), 0.0
                     )
             if 0 <= channel < q:
-                nu_variance[channel] += p * (
-                    (filters.means[f, n] - nu[channel]) ** 2 + own_variance(filters, f, n)
-                )
+                nu_variance[channel] += p * ((filters.means[f, n] - nu[channel]) ** 2 + own[n])
     for j in range(q):
         nu_variance[j] += max(1.0 - out.probabilities[i, j + 1], 0.0) * nu[j] ** 2
         if bank.direct[j]:  # These filters hold ν(k), and a result has ν(k-1).
