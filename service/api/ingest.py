@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from .. import limits
 from ..ingest.intake import Intake
 from ..ingest.items import Reason
+from .access import caller
 from .routes import PlantId, json_reply, read_body
 from .schemas import errors
 
@@ -113,12 +114,12 @@ def ingest_routes(intake: Intake) -> APIRouter:
     async def send_plant_alerts(plant_id: PlantId, request: Request) -> Response:
         """Suricata alerts or Zeek notices. Those that meet the plant's `ids_rules` raise its IDS flag."""
         body = await read_body(request, limits.MESSAGE_BYTES)
-        return json_reply(orjson.dumps(await intake.take_alerts(plant_id, body)))
+        return json_reply(orjson.dumps(await intake.take_alerts(plant_id, body, caller(request).may_see)))
 
     @router.post("/ids", response_model=AlertReceipt, openapi_extra=_ALERTS)
     async def send_alerts(request: Request) -> Response:
-        """The same, for every plant that has `ids_rules`."""
+        """The same, for every plant that the token covers and that has `ids_rules`."""
         body = await read_body(request, limits.MESSAGE_BYTES)
-        return json_reply(orjson.dumps(await intake.take_alerts(None, body)))
+        return json_reply(orjson.dumps(await intake.take_alerts(None, body, caller(request).may_see)))
 
     return router

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from typing import Any
 
@@ -31,14 +31,18 @@ class Intake:
     async def take_tags(self, plant_id: str, body: bytes) -> dict[str, Any]:
         return await (await self._feed(plant_id)).take(body)
 
-    async def take_alerts(self, plant_id: str | None, body: bytes) -> dict[str, Any]:
-        """Judge alerts by one plant's rules, or by those of every plant that has some."""
+    async def take_alerts(
+        self, plant_id: str | None, body: bytes, may_see: Callable[[str], bool]
+    ) -> dict[str, Any]:
+        """Judge alerts by one plant's rules, or by those of every plant in scope that has some."""
         alerts, rejections = await asyncio.to_thread(read_alerts, body, time.time())
         matched = {}
         if plant_id is not None:
             matched[plant_id] = await self._match(plant_id, alerts)
         else:
             for current in await self._store.plants():
+                if not may_see(current.plant):
+                    continue
                 if (await self._document(current.plant, current.number)).get("ids_rules"):
                     with suppress(NotFound, InvalidRequest):  # It was deleted or replaced meanwhile.
                         matched[current.plant] = await self._match(current.plant, alerts)

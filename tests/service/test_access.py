@@ -192,6 +192,14 @@ def test_a_scoped_token_sees_only_its_plants(web, tokens):
     assert web.get("/v1/plants/north", headers=bearer(tokens["north"])).status_code == 200
 
 
+def test_a_scoped_token_raises_the_ids_flag_of_no_other_plant(web, tokens):
+    admin, watched = bearer(tokens["admin"]), random_walk() | {"ids_rules": [{"port": 502}]}
+    alert = {"ts": 1_700_000_000, "note": "Modbus::Write", "id.resp_p": 502}
+    assert web.put("/v1/plants/watched", json=watched, headers=admin).status_code == 201
+    assert web.post("/v1/ids", json=alert, headers=bearer(tokens["north"])).json()["matched"] == {}
+    assert web.post("/v1/ids", json=alert, headers=admin).json()["matched"] == {"watched": 1}
+
+
 def test_me_tells_a_page_whether_to_sign_in(web, tokens):
     me = {"tokens_required": True, "name": None, "role": None, "plants": None, "demo": False}
     assert web.get("/v1/me").json() == me
