@@ -87,6 +87,19 @@ class TooManyPlants(ServiceError):
     status = 409
 
 
+class StateLost(ServiceError):
+    """The stored plant cannot be brought to where it was. Going on would give other results unnoticed."""
+
+    code = "state_lost"
+    status = 409
+
+    def __init__(self, plant_id: str, reason: str) -> None:
+        super().__init__(
+            f"the state of {plant_id!r} cannot be recovered: {reason}; restore a backup, or start its "
+            f"estimator afresh with POST /v1/plants/{plant_id}/reset"
+        )
+
+
 class NotFound(ServiceError):
     code = "not_found"
     status = 404

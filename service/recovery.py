@@ -8,26 +8,13 @@ import orjson
 
 from ..estimators import PlantError, SnapshotError, parse_plant
 from ..estimators.block import LARGEST_K
-from .errors import InvalidPlant, PlantNotFound, ServiceError
+from .errors import InvalidPlant, PlantNotFound, StateLost
 from .pipeline import Pipeline
 from .storage import Record, Store
 
 logger = logging.getLogger("loopwarden")
 
 _PAGE = 2000
-
-
-class StateLost(ServiceError):
-    """The stored plant cannot be brought to where it was. Going on would give other results unnoticed."""
-
-    code = "state_lost"
-    status = 409
-
-    def __init__(self, plant_id: str, reason: str) -> None:
-        super().__init__(
-            f"the state of {plant_id!r} cannot be recovered: {reason}; restore a backup, or start its "
-            f"estimator afresh with POST /v1/plants/{plant_id}/reset"
-        )
 
 
 async def recover(store: Store, plant_id: str) -> tuple[Pipeline, int]:

@@ -8,8 +8,8 @@ import pytest
 import typer
 
 from loopwarden.clients.cli import keeping
+from loopwarden.service.errors import StateLost
 from loopwarden.service.fleet import Fleet
-from loopwarden.service.recovery import StateLost
 from loopwarden.service.retention import Retention
 from loopwarden.service.retention_policy import Policy
 from loopwarden.service.storage import Record
