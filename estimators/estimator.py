@@ -22,7 +22,7 @@ from .kernels.dynamics import Dynamics
 from .linear import LinearModel, Span
 from .plant import Plant
 from .plant_file import Settings
-from .results import Output, Report, Results
+from .results import NO_CAUSE, Output, Report, Results
 
 # Variances, as multiples of `gaps.state_scale`.
 _WIDE = 1e6
@@ -190,6 +190,8 @@ class Estimator(ABC):
                 self._begin(self.plant.model.x0, wide)
                 block.y[done] = np.nan
                 further = self._filter(block.part(done, count), out.part(done, count), True)
+            if not further:  # So does its command.
+                _write_ignorance(out, done, self._origin, np.diag(wide))
             done += max(further, 1)
         _drop_anchor(self._anchor, out.x, out.x_variance, count - 1, self._scale, self._origin)
 
@@ -205,6 +207,14 @@ class Estimator(ABC):
     @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(self.plant.document, sort_keys=True).encode()).hexdigest()
+
+
+def _write_ignorance(out: Output, row: int, x: Floats, variance: Floats) -> None:
+    """For a sample of which nothing can be said, over whatever the kernel left."""
+    out.x[row], out.x_variance[row] = x, variance
+    out.disturbance[row] = out.disturbance_variance[row] = out.sensor_bias[row] = np.nan
+    out.probabilities[row] = np.arange(out.probabilities.shape[1]) == 0
+    out.freedom[row], out.cause[row] = 0, NO_CAUSE
 
 
 @pinned

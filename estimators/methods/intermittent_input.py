@@ -109,7 +109,7 @@ class IntermittentInput(Estimator):
         for array in self._state:
             array.fill(0)
         self._state.X[:n], self._state.P[:n, :n] = x, P
-        if self.next_k is not None:
+        if self._steps[0] >= 0:
             self._forget_disturbances()
 
     def _filter(self, block: Block, out: Output, first: bool) -> int:

@@ -97,6 +97,8 @@ def run_monitor(
         out.freedom[i] = scratch.freedoms[leader] + wild_count
         calm = weigh_attacks(scratch, weigh_flag(network, traffic, block.ids[i + 1]), log_odds, window.alone)
         write_estimates(bank, filters, scratch, out, i)
+        if has_modes and _overflowed(out.x_variance[i]):  # The modes have covariances of their own.
+            return i
         blocked = watch_losses(network, traffic, block.arrived[i + 1], block.y[i])
         write_alarm(
             bank,
@@ -130,6 +132,14 @@ def _follow(jacobian: Floats, constant: Floats, effects: Floats, applied: Floats
         for i in range(len(constant)):
             effects[j, i] = jacobian[i, j]
             constant[i] -= jacobian[i, j] * (applied[j] - u[j])
+
+
+@step
+def _overflowed(values: Floats) -> bool:
+    total = 0.0
+    for value in values:
+        total += value
+    return not math.isfinite(total)
 
 
 @step
