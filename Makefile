@@ -8,13 +8,14 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SOURCE := estimators service clients
 
-.PHONY: help install demo papers detection benchmark-public kill-test node-red test lint lint-js format
+.PHONY: help install demo papers detection benchmark benchmark-public kill-test node-red test lint lint-js format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
 	@echo "make install   install the loopwarden command into $(BIN)"
 	@echo "make papers    rerun the papers' experiments, and draw their figures into build/papers"
 	@echo "make detection compare the detectors on many attacks, and write the tables into build/detection"
+	@echo "make benchmark measure speed and memory, each beside a peer"
 	@echo "make benchmark-public  score BATADAL and Tennessee Eastman, from the folder LOOPWARDEN_DATA"
 	@echo "make kill-test kill a server under load 100 times, and check that nothing is lost"
 	@echo "make test      run the tests"
@@ -33,6 +34,9 @@ papers: $(VENV)/.installed-dev
 
 detection: $(VENV)/.installed-dev
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.detection $(PLANTS)
+
+benchmark: $(VENV)/.installed-dev
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(PARTS)
 
 benchmark-public: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.public $(BENCHMARKS)

@@ -6,14 +6,11 @@ import logging
 import os
 import signal
 import sys
-import threading
 from collections.abc import AsyncIterator, Callable
-from concurrent.futures import Future
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ..estimators import warm_up
 from . import limits
 from .access.keyring import Keyring
 from .access.origins import is_loopback
@@ -34,10 +31,9 @@ from .site import Site
 from .status import Statuses
 from .storage import SqliteStore, check_format
 from .store_metrics import StoreMetrics
+from .warming import Progress, compile_in_background
 
 logger = logging.getLogger("loopwarden")
-
-Progress = Callable[[str], None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -89,7 +85,16 @@ def serve(
     sys.setswitchinterval(0.001)
     # A long list of samples is many small objects and no cycles; by default they are scanned over and over.
     gc.set_threshold(50_000)
-    asyncio.run(main())
+    with asyncio.Runner(loop_factory=_new_loop) as runner:
+        runner.run(main())
+
+
+def _new_loop() -> asyncio.AbstractEventLoop:
+    try:
+        import uvloop
+    except ImportError:  # There is none for Windows.
+        return asyncio.new_event_loop()
+    return uvloop.new_event_loop()
 
 
 @asynccontextmanager
@@ -136,7 +141,7 @@ async def running(
             StoreMetrics(store, retention, backlogs),
         )
         await stack.enter_async_context(serving(app, listener, tls, options.max_connections, fleet.drain))
-        await _warm_up(progress)
+        await compile_in_background(progress)
         await load_plants(fleet, files)
         fleet.ready.set()
         yield url_of(listener, "https" if tls else "http")
@@ -166,20 +171,3 @@ def _check_exposure(address: Address, data: Path, keyring: Keyring, encrypted: b
         )
     if not encrypted:
         logger.warning("Without --tls-cert or a proxy with TLS, tokens cross the network in clear text")
-
-
-async def _warm_up(progress: Progress | None) -> None:
-    done: Future[None] = Future()
-    done.set_running_or_notify_cancel()
-
-    def compile_kernels() -> None:
-        try:
-            warm_up(progress)
-        except Exception as error:
-            done.set_exception(error)
-        else:
-            done.set_result(None)
-
-    # A daemon, so that stopping does not wait for the compiler.
-    threading.Thread(target=compile_kernels, name="loopwarden-warm-up", daemon=True).start()
-    await asyncio.wrap_future(done)

@@ -53,13 +53,15 @@ class Session:
         self.audience = Audience()
         self.heard: float | None = None
         """When a sender's samples last came, by the monotonic clock."""
-        self.closed: asyncio.Future[Unavailable] = asyncio.get_running_loop().create_future()
+        self._loop = asyncio.get_running_loop()
+        self.closed: asyncio.Future[Unavailable] = self._loop.create_future()
         """Gets the reason once no more samples are taken."""
         self._id = plant_id
         self._backlog = backlog
         self._flag = IdsFlag(plant_id, store)
         self._store = store
         self._alarms = alarms
+        self._alarms_turn = alarms.turn(plant_id)  # Kept, or it would be made anew for each block.
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
         self._width = 0
@@ -74,13 +76,13 @@ class Session:
 
     def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
         """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
-        request = Request(body, self.weigh(body), feed, asyncio.get_running_loop().create_future())
+        request = Request(body, self.weigh(body), feed, self._loop.create_future())
         if self.closed.done():
             request.reply.set_result(Unavailable(self.closed.result().message))
             return request.reply
         self._waiting.append(request)
         if self._worker is None:
-            self._worker = asyncio.create_task(self._work())
+            self._worker = self._loop.create_task(self._work())
         return request.reply
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:

@@ -1,11 +1,15 @@
 """Messages and progress. They go to standard error, so that standard output holds only the answer."""
 
 import sys
-import threading
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 
+from ...service.reminders import repeating
 from ..channels import printable
+
+_preparing_since: dict[str, float] = {}
 
 
 def tell(message: str) -> None:
@@ -13,18 +17,15 @@ def tell(message: str) -> None:
 
 
 def tell_preparing(kind: str) -> None:
-    tell(f"Preparing the {kind} estimator (slow only the first time)")
+    if waited := round(time.monotonic() - _preparing_since.setdefault(kind, time.monotonic())):
+        tell(f"Still compiling the {kind} estimator, after {waited} s (this can take a minute or two)")
+    else:
+        tell(f"Preparing the {kind} estimator (slow only the first time)")
 
 
-@contextmanager
-def preparing(kind: str) -> Iterator[None]:
+def preparing(kind: str) -> AbstractContextManager[None]:
     """Explain the wait, if there is one. From the cache an estimator loads before this speaks."""
-    timer = threading.Timer(1.5, tell_preparing, [kind])
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+    return repeating(partial(tell_preparing, kind), first=1.5)
 
 
 @contextmanager

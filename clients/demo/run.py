@@ -11,8 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...estimators import warm_up
 from ...service.server import Options, running
+from ...service.warming import compile_estimators
 from ..client import AsyncClient, ClientError
 from ..dashboard import site
 from .board import Event, Panel
@@ -33,7 +33,7 @@ def run_demo(
     steps = _ENDLESS if seconds is None else min(max(round(seconds * RATE), 1), _ENDLESS)
     with suppress(KeyboardInterrupt, asyncio.CancelledError), ExitStack() as stack:
         # On the main thread, where Ctrl-C need not wait for the compiler to finish.
-        warm_up(progress)
+        compile_estimators(progress)
         for rig in load_rigs().values():
             rig.step()  # The simulator has a kernel too.
         gc.freeze()

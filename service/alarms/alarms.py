@@ -51,10 +51,14 @@ class Alarms:
             with suppress(asyncio.CancelledError):
                 await clock
 
+    def turn(self, plant_id: str) -> asyncio.Lock:
+        """It lasts as long as someone refers to it."""
+        return self._turns.get(plant_id) or self._turns.setdefault(plant_id, asyncio.Lock())
+
     @asynccontextmanager
     async def changing(self, plant_id: str) -> AsyncIterator[Change]:
         """The plant's turn. Whoever holds it commits `change.write()` before leaving, or raises."""
-        async with self._turns.setdefault(plant_id, asyncio.Lock()):
+        async with self.turn(plant_id):
             if plant_id in self._doubted:
                 self._adopt(plant_id, (await self._store.alarms.books(plant_id)).get(plant_id))
             change = Change(plant_id, self.of(plant_id))
