@@ -154,7 +154,7 @@ def test_every_route_of_the_app_has_an_entry_and_every_entry_a_route(tmp_path, m
         async with server_module.running("127.0.0.1", 0, tmp_path):
             pass
 
-    monkeypatch.setattr(server_module, "_serving", stop)
+    monkeypatch.setattr(server_module, "serving", stop)
     with pytest.raises(Built) as built:
         asyncio.run(start())
     routes = {

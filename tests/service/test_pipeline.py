@@ -29,7 +29,7 @@ def test_samples_with_their_own_k_may_share_a_coarse_time():
 
 def test_a_time_beyond_the_last_step_is_refused():
     with pytest.raises(InvalidSample, match="would pass the last step"):
-        steps({"t": 0}, {"t": 1e10}, period=1e-9)
+        steps({"t": 0}, {"t": 1e10}, period=1e-6)
 
 
 @pytest.mark.parametrize(
