@@ -156,6 +156,18 @@ class Unavailable(ServiceError):
     status = 503
 
 
+class Stopping(Unavailable):
+    def __init__(self) -> None:
+        super().__init__("the server is stopping")
+
+
+class Moving(Unavailable):
+    """Nothing has been done."""
+
+    def __init__(self, message: str = "the plant is moving to another node") -> None:
+        super().__init__(message)
+
+
 class StorageError(Unavailable):
     code = "storage_failed"
 

@@ -1,9 +1,9 @@
-"""All the plants of one server: the operations that change them, by plant id."""
+"""The plants that a server owns: the operations that change them, by plant id."""
 
 import asyncio
 import re
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from weakref import WeakValueDictionary
 
 from ..estimators.documents import parse_document
@@ -15,8 +15,10 @@ from .block import Feed
 from .errors import (
     InvalidPlant,
     InvalidRequest,
+    Moving,
     PlantNotFound,
     ServiceError,
+    Stopping,
     TooManyPlants,
     Unavailable,
     quote,
@@ -49,12 +51,28 @@ class Fleet:
         self.backlog = Backlog()
         self.alarms = Alarms(store)
         self._store, self._most = store, most
-        self._ids: set[str] | None = None
-        self._counting = asyncio.Lock()
+        self._ids: set[str] = set()
+        self._away: set[str] = set()
         self._known: dict[str, Session] = {}
         # While a socket or a request still holds the session of a deleted plant, that same session must
         # serve the id if it is created again; else the plant would have two writers.
         self._held: WeakValueDictionary[str, Session] = WeakValueDictionary()
+
+    def adopt(self, plant_id: str, stored: Revision | None) -> None:
+        """Own the plant from now on, or its id if there is no such plant."""
+        self._away.discard(plant_id)
+        self.alarms.adopt(plant_id, stored)
+        if stored is not None:
+            self._ids.add(plant_id)
+
+    async def release(self, plant_id: str) -> None:
+        """Answer the samples that wait, and forget the plant: it is another node's now."""
+        self._away.add(plant_id)
+        self._ids.discard(plant_id)
+        self._known.pop(plant_id, None)
+        if (session := self._held.pop(plant_id, None)) is not None:
+            await session.close(Moving())
+        await self.alarms.release(plant_id)
 
     async def put(self, plant_id: str, text: bytes, replace: bool) -> tuple[Revision, bool]:
         """Create or replace a plant from YAML or JSON. Also tells whether the plant is new."""
@@ -67,9 +85,9 @@ class Fleet:
     async def install(self, plant_id: str, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """The same for a plant file that has been read. It does not wait until the server is ready."""
         session = self._hold(plant_id)
-        async with self._place_for(plant_id):
+        with self._place_for(plant_id):
             outcome = await session.put(pipeline, replace)
-        self._known[plant_id] = session
+        self._keep(plant_id, session)
         return outcome
 
     async def reset(self, plant_id: str) -> Revision:
@@ -78,8 +96,7 @@ class Fleet:
     async def delete(self, plant_id: str) -> None:
         await self._hold(plant_id).delete()
         self._known.pop(plant_id, None)
-        if self._ids is not None:
-            self._ids.discard(plant_id)
+        self._ids.discard(plant_id)
 
     async def send(self, plant_id: str, body: bytes) -> bytes:
         """Take a sample or a list, and return the results as JSON once they are durable."""
@@ -96,7 +113,8 @@ class Fleet:
         session = self._hold(plant_id)
         if await self._store.revision(plant_id) is None:
             raise PlantNotFound(plant_id)
-        self._known[plant_id] = session
+        if not self._keep(plant_id, session):
+            raise Unavailable(session.closed.result().message)
         return session
 
     def sessions(self) -> list[tuple[str, Session]]:
@@ -106,14 +124,11 @@ class Fleet:
     async def drain(self) -> None:
         """Take no more work, and wait until every sample that was submitted is answered."""
         self.stopping = True
-        await asyncio.gather(*(session.close(_stopping()) for session in list(self._held.values())))
+        await asyncio.gather(*(session.close(Stopping()) for session in list(self._held.values())))
 
-    @asynccontextmanager
-    async def _place_for(self, plant_id: str) -> AsyncIterator[None]:
+    @contextmanager
+    def _place_for(self, plant_id: str) -> Iterator[None]:
         """Count the plant before it is created, so that creations side by side cannot pass the limit."""
-        async with self._counting:
-            if self._ids is None:
-                self._ids = {revision.plant for revision in await self._store.plants()}
         is_new = plant_id not in self._ids
         if is_new and len(self._ids) >= self._most:
             raise TooManyPlants(
@@ -127,17 +142,21 @@ class Fleet:
                 self._ids.discard(plant_id)
             raise
 
+    def _keep(self, plant_id: str, session: Session) -> bool:
+        """False if it has been closed meanwhile."""
+        if not session.closed.done():
+            self._known[plant_id] = session
+        return not session.closed.done()
+
     def _hold(self, plant_id: str) -> Session:
         if self.stopping:
-            raise _stopping()
+            raise Stopping
+        if plant_id in self._away:
+            raise Moving
         session = self._held.get(check_plant_id(plant_id))
         if session is None:
             session = self._held[plant_id] = Session(plant_id, self._store, self.alarms, self.backlog)
         return session
-
-
-def _stopping() -> Unavailable:
-    return Unavailable("the server is stopping")
 
 
 def _read_plant(text: bytes) -> Pipeline:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from ..estimators.documents import parse_document
@@ -38,13 +39,17 @@ def plant_files(folder: Path) -> dict[str, Path]:
     return files
 
 
-async def load_plants(fleet: Fleet, files: dict[str, Path]) -> None:
+async def install(fleet: Fleet, plant_id: str, pipeline: Pipeline) -> int:
+    revision, _ = await fleet.install(plant_id, pipeline, replace=True)
+    return revision.number
+
+
+async def load_plants(files: dict[str, Path], put: Callable[[str, Pipeline], Awaitable[int]]) -> None:
     """Create each plant, or open a new revision if its file has changed. One bad file stops them all."""
     pipelines = {plant_id: await asyncio.to_thread(_read, path) for plant_id, path in files.items()}
 
     async def load(plant_id: str, pipeline: Pipeline) -> None:
-        revision, _ = await fleet.install(plant_id, pipeline, replace=True)
-        logger.info("Plant loaded", extra={"plant": plant_id, "revision": revision.number})
+        logger.info("Plant loaded", extra={"plant": plant_id, "revision": await put(plant_id, pipeline)})
 
     await asyncio.gather(*map(load, pipelines, pipelines.values()))
 

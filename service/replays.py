@@ -32,13 +32,15 @@ class Reports:
     """In memory, under keys that cannot be guessed. The oldest make way for new ones."""
 
     def __init__(self, seconds: float = limits.REPORT_SECONDS, size: int = limits.REPORTS_BYTES) -> None:
+        self.prefix = ""
+        """Of each key. In a cluster it names the node."""
         self._seconds, self._size = seconds, size
         self._kept: dict[str, Report] = {}
 
     def add(self, page: bytes, policy: str) -> str:
         if len(page) > self._size:
             raise TooLarge("the report is too large to keep; `loopwarden replay --report` has no limit")
-        key = secrets.token_urlsafe(32)
+        key = self.prefix + secrets.token_urlsafe(32)
         self._kept[key] = Report(page, policy, time.monotonic() + self._seconds)
         self._prune()
         return key

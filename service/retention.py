@@ -67,12 +67,14 @@ class Retention:
             await asyncio.sleep(_PASS_SECONDS)
 
     async def _shrink(self, usage: Usage, size: int) -> None:
-        cut = None
-        while usage.bytes > _FILL * size and usage.oldest is not None:
+        cut, began = None, time.time()
+        while usage.bytes > _FILL * size and usage.oldest is not None and usage.oldest < began:
             step = (time.time() - usage.oldest) / 100
             cut = usage.oldest + min(max(step, _SHORTEST_STEP_SECONDS), _LONGEST_STEP_SECONDS)
             await self._store.expire(cut)
-            usage = await self._measure()
+            oldest, usage = usage.oldest, await self._measure()
+            if usage.oldest == oldest:  # In a cluster, it waits for another node's pass.
+                return
         if cut is not None and self._is_due("size"):
             logger.warning(
                 "The store reached --keep-size, so samples were removed before their age",

@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -15,25 +15,28 @@ from . import limits
 from .access.keyring import Keyring
 from .access.origins import is_loopback
 from .access.startup import tls_context, write_first_token
-from .access.token_file import TokenFile
+from .access.tokens import TokenStore
 from .api.app import create_app
-from .delivery.outbox import delivering
 from .delivery.targets import read_targets
+from .deployment import Deployment, Embedded
 from .errors import StartupError
 from .fleet import Fleet
 from .history import History
 from .ingest.intake import Intake
 from .listening import Address, listen, resolve, serving, url_of
-from .plant_folder import load_plants, plant_files
+from .nats_options import NatsOptions
+from .plant_folder import plant_files
 from .retention import Retention
 from .retention_policy import Policy
 from .site import Site
 from .status import Statuses
-from .storage import SqliteStore, check_format
 from .store_metrics import StoreMetrics
 from .warming import Progress, compile_in_background
 
 logger = logging.getLogger("loopwarden")
+
+Data = str | os.PathLike[str] | NatsOptions
+"""A data folder, or the NATS servers of a cluster."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +57,7 @@ class Options:
 def serve(
     host: str,
     port: int,
-    data: str | os.PathLike[str],
+    data: Data,
     on_ready: Callable[[str], None] | None = None,
     progress: Progress | None = None,
     *,
@@ -101,7 +104,7 @@ def _new_loop() -> asyncio.AbstractEventLoop:
 async def running(
     host: str,
     port: int,
-    data: str | os.PathLike[str],
+    data: Data,
     progress: Progress | None = None,
     *,
     options: Options | None = None,
@@ -115,41 +118,48 @@ async def running(
     files = plant_files(options.plants) if options.plants else {}
     targets = read_targets(options.delivery) if options.delivery else []
     address = resolve(host, port)
-    check_format(Path(data))  # Before a first token is written there.
     async with AsyncExitStack() as stack:
-        keyring = await stack.enter_async_context(_keyring(Path(data), options.first_token))
-        _check_exposure(address, Path(data), keyring, encrypted=tls is not None)
+        enter = stack.enter_async_context
+        deployment = await enter(_deployment(data))
+        keyring = await enter(_keyring(deployment.tokens, options.first_token))
+        _check_exposure(address, deployment.option, keyring, encrypted=tls is not None)
         listener = stack.enter_context(listen(host, port, address))
-        store = SqliteStore(Path(data))
-        stack.push_async_callback(store.close)
+        store = await enter(deployment.storing())
         fleet = Fleet(store, options.max_plants)
-        backlogs = await stack.enter_async_context(delivering(targets, store.alarms, fleet.alarms))
+        intake = Intake(fleet, store, deployment.relay)
+        backlogs = await enter(deployment.keeping(fleet, intake, targets))
         retention = Retention(store, options.keep)
-        await stack.enter_async_context(retention.running())
-        await stack.enter_async_context(fleet.alarms.running())
+        await enter(retention.running())
+        await enter(fleet.alarms.running())
         stack.push_async_callback(fleet.drain)
-        intake = Intake(fleet, store)
-        await stack.enter_async_context(intake.running())
+        await enter(intake.running())
         app = create_app(
             fleet,
             History(store, options.site.demo),
-            Statuses(store, fleet.alarms),
+            Statuses(store),
             keyring,
             intake,
             options.site,
             store,
-            StoreMetrics(store, retention, backlogs),
+            StoreMetrics(store, retention, backlogs, deployment.relay),
+            deployment.relay,
         )
-        await stack.enter_async_context(serving(app, listener, tls, options.max_connections, fleet.drain))
+        await enter(serving(app, listener, tls, options.max_connections, fleet.drain))
         await compile_in_background(progress)
-        await load_plants(fleet, files)
-        fleet.ready.set()
+        await enter(deployment.working(app, fleet, files))
         yield url_of(listener, "https" if tls else "http")
 
 
+def _deployment(data: Data) -> AbstractAsyncContextManager[Deployment]:
+    if not isinstance(data, NatsOptions):
+        return nullcontext(Embedded(Path(data)))
+    from .cluster.node import Node
+
+    return Node.connected(data)
+
+
 @asynccontextmanager
-async def _keyring(data: Path, first_token: Path | None) -> AsyncIterator[Keyring]:
-    tokens = TokenFile(data)
+async def _keyring(tokens: TokenStore, first_token: Path | None) -> AsyncIterator[Keyring]:
     if first_token is not None and await write_first_token(tokens, first_token):
         logger.warning(
             "Made the first token, an admin's; read it, then delete the file", extra={"file": first_token}
@@ -159,7 +169,7 @@ async def _keyring(data: Path, first_token: Path | None) -> AsyncIterator[Keyrin
         yield keyring
 
 
-def _check_exposure(address: Address, data: Path, keyring: Keyring, encrypted: bool) -> None:
+def _check_exposure(address: Address, option: str, keyring: Keyring, encrypted: bool) -> None:
     """Runs before any socket exists. It judges the address, as a name may stand for any."""
     host = address.where[0]
     if is_loopback(host):
@@ -167,7 +177,7 @@ def _check_exposure(address: Address, data: Path, keyring: Keyring, encrypted: b
     if keyring.is_empty:
         raise StartupError(
             f"other machines could reach {host}, and there is no token to keep them out; make one with "
-            f"`loopwarden token create admin --role admin --data {data}`, or listen on 127.0.0.1"
+            f"`loopwarden token create admin --role admin {option}`, or listen on 127.0.0.1"
         )
     if not encrypted:
         logger.warning("Without --tls-cert or a proxy with TLS, tokens cross the network in clear text")

@@ -10,7 +10,7 @@ import orjson
 
 from ..estimators import PlantError, parse_plant
 from ..estimators.feed_file import FeedSection
-from .alarms.alarms import Alarms
+from .alarms.book import Book
 from .errors import InvalidPlant, PlantNotFound
 from .fleet import check_plant_id
 from .storage import Revision, Store
@@ -35,11 +35,10 @@ class _Facts(NamedTuple):
 
 
 class Statuses:
-    """Reads only the store and the alarms, so it wakes no session and waits for none."""
+    """Reads only the store, so it wakes no session, waits for none, and is the same on every node."""
 
-    def __init__(self, store: Store, alarms: Alarms) -> None:
+    def __init__(self, store: Store) -> None:
         self._store = store
-        self._alarms = alarms
         self._facts: dict[str, _Facts] = {}
 
     async def fleet(self, may_see: Callable[[str], bool]) -> list[Row]:
@@ -73,7 +72,7 @@ class Statuses:
 
     def _row(self, revision: Revision, facts: _Facts, latest: Row) -> Row:
         age = None if revision.data_time is None else max(time.time() - revision.data_time, 0)
-        book = self._alarms.of(revision.plant)
+        book = Book.of(revision)
         stale = age is None or age > facts.stale_after or _SILENT in book.conditions
         # The episode, and not the latest result: a poll must not fall between two samples in alarm.
         alarm = next((alarm for alarm in book.active if alarm.cause != _SILENT), None)

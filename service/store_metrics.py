@@ -1,15 +1,17 @@
-"""What Prometheus learns of the store and its outbox."""
+"""What Prometheus learns of the store, its outbox and the cluster."""
 
 from prometheus_client.core import GaugeMetricFamily, Metric
 
 from .delivery.outbox import Backlogs
 from .errors import StorageError
+from .relay import Relay
 from .retention import Retention
 from .storage import Store
 
 
 class StoreMetrics:
-    def __init__(self, store: Store, retention: Retention, backlogs: Backlogs) -> None:
+    def __init__(self, store: Store, retention: Retention, backlogs: Backlogs, relay: Relay | None) -> None:
+        self._relay = relay
         self._store, self._retention, self._backlogs = store, retention, backlogs
 
     async def read(self) -> list[Metric]:
@@ -32,6 +34,10 @@ class StoreMetrics:
                 GaugeMetricFamily(f"loopwarden_store_{name}", meaning, value)
                 for name, meaning, value in gauges
                 if value is not None
+            ),
+            *(
+                GaugeMetricFamily(f"loopwarden_cluster_{name}", meaning, value)
+                for name, meaning, value in (self._relay.gauges() if self._relay else ())
             ),
             backlog,
         ]

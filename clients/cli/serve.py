@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from ...service import limits
+from ...service.nats_options import NatsOptions
 from ...service.retention_policy import Policy, show_size
 from . import keeping
 from .options import DEFAULT_DATA, DataFolder
@@ -30,6 +31,7 @@ def serve(
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")] = 8000,
     data: DataFolder = DEFAULT_DATA,
+    nats: Annotated[str | None, typer.Option(metavar="URL,URL", help="Be a node of a cluster.")] = None,
     plants: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Load this folder's plant files, named by their ids.")
     ] = None,
@@ -103,5 +105,10 @@ def serve(
     )
     with logging_to_stderr(log_level, as_json):
         server.serve(
-            host, port, data, announce, log_preparing if as_json else tell_preparing, options=options
+            host,
+            port,
+            NatsOptions(urls=tuple(nats.split(","))) if nats else data,
+            announce,
+            log_preparing if as_json else tell_preparing,
+            options=options,
         )

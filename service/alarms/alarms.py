@@ -1,4 +1,4 @@
-"""The alarms of all the plants of a server: their state in memory, and the operations that change it."""
+"""The alarms of the plants that a server owns: their state in memory, and the operations that change it."""
 
 import asyncio
 import logging
@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 import orjson
 
 from ...estimators import parse_plant
-from ..errors import AlarmNotFound, InvalidRequest, PlantNotFound, ServiceError, quote
-from ..storage import Store
+from ..errors import AlarmNotFound, InvalidRequest, Moving, PlantNotFound, ServiceError, quote
+from ..storage import Revision, Store
 from .book import Alarm, Book, Outage, iso
 from .change import Change
 from .lists import Lists
@@ -32,6 +32,7 @@ class Alarms:
         self._store = store
         self._books: dict[str, Book] = {}
         self._doubted: set[str] = set()
+        self._away: set[str] = set()
         self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     def of(self, plant_id: str) -> Book:
@@ -40,9 +41,7 @@ class Alarms:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Load the stored state, and let shelves expire."""
-        stored = await self._store.alarms.books()
-        self._books = {plant_id: Book.from_json(book) for plant_id, book in stored.items()}
+        """Let shelves expire."""
         clock = asyncio.create_task(self._keep_time())
         try:
             yield
@@ -50,6 +49,22 @@ class Alarms:
             clock.cancel()
             with suppress(asyncio.CancelledError):
                 await clock
+
+    def adopt(self, plant_id: str, stored: Revision | None) -> None:
+        """Go on from what is stored."""
+        self._doubted.discard(plant_id)
+        self._away.discard(plant_id)
+        if stored is None or stored.book is None:
+            self._books.pop(plant_id, None)
+        else:
+            self._books[plant_id] = Book.of(stored)
+        self._notify()
+
+    async def release(self, plant_id: str) -> None:
+        """The plant is another node's now."""
+        async with self.turn(plant_id):
+            self._books.pop(plant_id, None)
+            self._away.add(plant_id)
 
     def turn(self, plant_id: str) -> asyncio.Lock:
         """It lasts as long as someone refers to it."""
@@ -59,8 +74,10 @@ class Alarms:
     async def changing(self, plant_id: str) -> AsyncIterator[Change]:
         """The plant's turn. Whoever holds it commits `change.write()` before leaving, or raises."""
         async with self.turn(plant_id):
+            if plant_id in self._away:
+                raise Moving
             if plant_id in self._doubted:
-                self._adopt(plant_id, (await self._store.alarms.books(plant_id)).get(plant_id))
+                self.adopt(plant_id, await self._store.revision(plant_id))
             change = Change(plant_id, self.of(plant_id))
             try:
                 yield change
@@ -79,7 +96,7 @@ class Alarms:
             change.delete()
             self._doubted.add(plant_id)
             deleted = await self._store.delete(plant_id, change.events)
-        self._adopt(plant_id, None)
+        self.adopt(plant_id, None)
         return deleted
 
     async def set_condition(self, plant_id: str, cause: str, active: bool) -> None:
@@ -106,8 +123,7 @@ class Alarms:
 
     async def outages(self, plant_id: str) -> list[Outage]:
         """What is out of service, of a plant that exists."""
-        await self._revision(plant_id)
-        return self.of(plant_id).outages
+        return Book.of(await self._current(plant_id)).outages
 
     async def set_service(
         self, plant_id: str, sensor: str | None, in_service: bool, by: str, comment: str | None
@@ -130,22 +146,17 @@ class Alarms:
             if (write := change.write()) is not None:
                 await self._store.alarms.commit(plant_id, write)
 
-    def _adopt(self, plant_id: str, stored: bytes | None) -> None:
-        self._doubted.discard(plant_id)
-        if stored is None:
-            self._books.pop(plant_id, None)
-        else:
-            self._books[plant_id] = Book.from_json(stored)
-        self._notify()
-
     def _notify(self) -> None:
         for listener in self.listeners:
             listener.set()
 
     async def _revision(self, plant_id: str) -> int:
+        return (await self._current(plant_id)).number
+
+    async def _current(self, plant_id: str) -> Revision:
         if (revision := await self._store.revision(plant_id)) is None:
             raise PlantNotFound(plant_id)
-        return revision.number
+        return revision
 
     async def _check_sensor(self, plant_id: str, revision: int, sensor: str) -> None:
         if (document := await self._store.document(plant_id, revision)) is None:

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 import orjson
 
+from ..storage import Revision
 from .findings import Finding, Moment
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "normal"]
@@ -107,6 +108,10 @@ class Book:
     @property
     def sensors_out(self) -> list[str]:
         return [outage.sensor for outage in self.outages if outage.sensor is not None]
+
+    @classmethod
+    def of(cls, revision: Revision) -> Self:
+        return cls() if revision.book is None else cls.from_json(revision.book)
 
     @classmethod
     def from_json(cls, text: bytes) -> Self:

@@ -5,27 +5,21 @@ import base64
 from contextlib import suppress
 from typing import Any
 
-import orjson
-from fastapi import APIRouter, FastAPI, Request, Response, WebSocket
+from fastapi import APIRouter, FastAPI, Request, Response
 from pydantic import BaseModel, Field
 from starlette.datastructures import Headers
 from starlette.requests import HTTPConnection
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
-from starlette.websockets import WebSocketState
 
 from ..access.callers import Caller, Role
 from ..access.keyring import Keyring
 from ..access.origins import check_origin
 from ..access.policy import authorize, roles_for
-from ..errors import ForeignOrigin, ServiceError, Unauthorized
+from ..errors import ServiceError, Unauthorized
 from .endpoints import Target, endpoints, find, method_of, unnamed
+from .refusals import Replying
 from .schemas import Error
-from .sockets import close_with
-
-CALLER = "loopwarden.caller"
-TARGET = "loopwarden.target"
-REFUSAL = "loopwarden.refusal"
-"""The keys under which the guard leaves what it found in a request's scope."""
+from .scope import CALLER, TARGET
 
 # A browser can set no header on a WebSocket but its list of subprotocols.
 _SUBPROTOCOL = "loopwarden"
@@ -36,11 +30,6 @@ def caller(request: HTTPConnection) -> Caller:
     """Who sent this request. The guard has checked the role, and the scope of a plant in the path."""
     found: Caller = request.scope[CALLER]
     return found
-
-
-def note_refusal(scope: Scope, error: ServiceError) -> None:
-    # Not the error itself: through its traceback it would keep a large body alive in a cycle.
-    scope[REFUSAL] = type(error)
 
 
 class Guard:
@@ -54,6 +43,9 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
+        if CALLER in scope:
+            scope[TARGET] = find(self._endpoints, scope)
+            return await self._app(scope, receive, send)
         if _SUBPROTOCOL in scope.get("subprotocols", ()):
             send = _choosing_subprotocol(send)
         await self._keyring.refresh()
@@ -62,7 +54,7 @@ class Guard:
         try:
             self._admit(scope, headers, secret)
         except ServiceError as error:
-            return await _refuse(scope, receive, send, error)
+            return await Replying(scope, receive, send).refuse(error)
         if scope["type"] == "websocket":
             return await self._converse(scope, receive, send, secret)
         await self._app(scope, receive, send)
@@ -82,29 +74,15 @@ class Guard:
 
     async def _converse(self, scope: Scope, receive: Receive, send: Send, secret: str | None) -> None:
         """Run a socket for as long as its token holds."""
-        state = WebSocketState.CONNECTING
-
-        async def track(message: Message) -> None:
-            nonlocal state
-            closing = message["type"] == "websocket.close"
-            state = WebSocketState.DISCONNECTED if closing else WebSocketState.CONNECTED
-            await send(message)
-
+        replying = Replying(scope, receive, send)
         try:
             async with asyncio.timeout(None) as deadline:
                 with self._keyring.while_valid(secret, lambda: deadline.reschedule(0)):
-                    await self._app(scope, receive, track)
+                    await self._app(scope, receive, replying.send)
         except TimeoutError:
             if not deadline.expired():
                 raise
-            if state is WebSocketState.CONNECTING:
-                await send({"type": "websocket.accept"})
-            if state is not WebSocketState.DISCONNECTED:
-                socket = WebSocket(scope, receive, send)
-                socket.application_state = WebSocketState.CONNECTED
-                error = Unauthorized("the token has been revoked, or the server now needs one")
-                note_refusal(scope, error)
-                await close_with(socket, error)
+            await replying.refuse(Unauthorized("the token has been revoked, or the server now needs one"))
 
 
 def _secret(scope: Scope, headers: Headers) -> str | None:
@@ -127,19 +105,6 @@ def _choosing_subprotocol(send: Send) -> Send:
         await send(message)
 
     return choose
-
-
-async def _refuse(scope: Scope, receive: Receive, send: Send, error: ServiceError) -> None:
-    note_refusal(scope, error)
-    if scope["type"] == "http":
-        # Never a Basic challenge: a browser would keep the answer, and add it to any page's requests.
-        headers = {"WWW-Authenticate": "Bearer"} if isinstance(error, Unauthorized) else None
-        reply = Response(orjson.dumps(error.to_json()), error.status, headers, "application/json")
-        await reply(scope, receive, send)
-    elif isinstance(error, ForeignOrigin):
-        await WebSocket(scope, receive, send).close()  # Before the handshake, this is a 403.
-    else:
-        await close_with(WebSocket(scope, receive, send), error)
 
 
 class Me(BaseModel):

@@ -3,7 +3,6 @@
 from importlib.metadata import version
 from typing import Any
 
-import orjson
 from fastapi import FastAPI, Response, WebSocket
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
 from starlette.exceptions import HTTPException
@@ -12,24 +11,26 @@ from starlette.requests import ClientDisconnect, HTTPConnection
 from ...estimators.plant_file import PlantFile
 from ..access.keyring import Keyring
 from ..checks import Checks
-from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, Unavailable, quote
+from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, quote
 from ..fleet import Fleet
 from ..history import History
 from ..ingest.intake import Intake
 from ..metrics import Metrics
+from ..relay import Relay
 from ..replays import Replays
 from ..site import Site
 from ..status import Statuses
 from ..storage import Store
 from ..store_metrics import StoreMetrics
-from .access import Guard, access_routes, describe_access, note_refusal
+from .access import Guard, access_routes, describe_access
 from .alarms import alarm_routes, outage_routes
 from .demo import demo_routes
 from .ingest import ingest_routes
 from .pages import page_routes
 from .probes import probe_routes
+from .refusals import error_reply, note_refusal
 from .replays import replay_routes
-from .routes import check_routes, history_routes, json_reply, plant_routes, sample_routes
+from .routes import check_routes, history_routes, plant_routes, sample_routes
 from .sockets import close_with, socket_routes
 from .status import status_routes
 from .traffic import Traffic
@@ -73,8 +74,9 @@ def create_app(
     site: Site,
     store: Store,
     store_metrics: StoreMetrics,
+    relay: Relay | None,
 ) -> FastAPI:
-    metrics = Metrics()
+    metrics, replays = Metrics(), Replays(history, site.replay_worker)
     app = _App(
         title="Loopwarden",
         version=version("loopwarden"),
@@ -93,7 +95,7 @@ def create_app(
         check_routes(Checks(), history),
         alarm_routes(fleet.alarms),
         outage_routes(fleet.alarms),
-        replay_routes(Replays(history, site.replay_worker)),
+        replay_routes(replays),
         socket_routes(fleet, history),
         status_routes(statuses, metrics, store_metrics),
         access_routes(keyring, demo=site.demo is not None),
@@ -112,6 +114,9 @@ def create_app(
     ):
         app.exception_handler(kind)(_refuse)
     app.add_middleware(Uploads, backlog=fleet.backlog)
+    if relay is not None:
+        replays.reports.prefix = f"{relay.node}."
+        app.add_middleware(relay.middleware)
     app.add_middleware(Guard, api=app, keyring=keyring)
     app.add_middleware(Traffic, metrics=metrics)
     return app
@@ -123,11 +128,9 @@ async def _refuse(connection: HTTPConnection, cause: Exception) -> Response | No
     if isinstance(connection, WebSocket):
         await close_with(connection, error)
         return None
-    reply = json_reply(orjson.dumps(error.to_json()), error.status)
+    reply = error_reply(error)
     if isinstance(cause, HTTPException):
         reply.headers.update(cause.headers or {})
-    if isinstance(error, Unavailable):
-        reply.headers["Retry-After"] = "1"
     return reply
 
 

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter
 
-from ..errors import Unavailable
+from ..errors import Stopping, Unavailable
 from ..fleet import Fleet
 from ..storage import Store
 from . import schemas
@@ -21,7 +21,7 @@ def probe_routes(fleet: Fleet, store: Store) -> APIRouter:
     async def readyz() -> schemas.Status:
         """The estimators are compiled, the store takes writes, and the server is not stopping."""
         if fleet.stopping:
-            raise Unavailable("the server is stopping")
+            raise Stopping
         if not fleet.ready.is_set():
             raise Unavailable("the estimators are being compiled")
         await store.check()

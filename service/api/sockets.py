@@ -13,11 +13,14 @@ from fastapi.websockets import WebSocketState
 from .. import limits
 from ..backlog import Backlog
 from ..block import Feed
-from ..errors import RefusedSample, ServiceError, TooLarge, Unavailable
+from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
 from ..fleet import Fleet
 from ..history import History
 from ..session import Session
 from ..watchers import Watcher
+
+STOPPING = "loopwarden.stopping"
+"""Marks the disconnect of a forwarding node that stops. Its client still waits for the answers."""
 
 # Sending does not yield while the socket has room, so a long run of it must make way by itself.
 _SENDS_PER_TURN = 128
@@ -90,6 +93,11 @@ class _Stream:
                 await self._answered.wait()
             while not self._backlog.has_room(self._bytes):
                 await self._backlog.shrunk()
+        if STOPPING in message:
+            last: asyncio.Future[ServiceError] = asyncio.Future()
+            last.set_result(Stopping())
+            self._expect(last)
+            await asyncio.Future()  # Until the answers reach it.
 
     def _expect(self, reply: asyncio.Future[Any], size: int = 0) -> None:
         self._unanswered.append((reply, size))
@@ -126,8 +134,10 @@ async def _show(socket: WebSocket, watcher: Watcher) -> None:
 
 
 async def _ignore_input(socket: WebSocket) -> None:
-    while (await socket.receive())["type"] == "websocket.receive":
+    while (message := await socket.receive())["type"] == "websocket.receive":
         pass
+    if STOPPING in message:
+        raise Stopping
 
 
 async def _send(socket: WebSocket, message: bytes) -> None:

@@ -9,8 +9,8 @@ from ..access.callers import Role
 from ..access.policy import roles_for
 from ..access.tokens import redact
 from ..metrics import Metrics
-from .access import CALLER, REFUSAL, TARGET
 from .endpoints import Endpoint, method_of
+from .scope import CALLER, REFUSAL, TARGET
 
 logger = logging.getLogger("loopwarden")
 
@@ -27,7 +27,7 @@ class Traffic:
         self._refusals = 0
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "lifespan":
+        if scope["type"] == "lifespan" or CALLER in scope:
             return await self._app(scope, receive, send)
         start, status, opened = time.perf_counter(), 500, False
 

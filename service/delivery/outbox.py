@@ -3,13 +3,13 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import orjson
 
 from ..alarms.alarms import Alarms
 from ..errors import ServiceError
-from ..storage import AlarmStore, Selection
+from ..storage import AlarmStore
 from .failures import Undelivered
 from .targets import Target
 
@@ -17,6 +17,7 @@ logger = logging.getLogger("loopwarden")
 
 _FIRST_RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 30
+_POLL_SECONDS = 0.25
 _PAGE = 200
 
 Backlogs = Callable[[], Awaitable[dict[str, int]]]
@@ -24,16 +25,19 @@ Backlogs = Callable[[], Awaitable[dict[str, int]]]
 
 
 @asynccontextmanager
-async def delivering(targets: Sequence[Target], store: AlarmStore, alarms: Alarms) -> AsyncIterator[Backlogs]:
-    """Enter it before any sample is taken, so that a new target misses nothing."""
-    couriers = [_Courier(target, store, await store.open_cursor(target.name)) for target in targets]
+async def delivering(
+    targets: Sequence[Target], store: AlarmStore, alarms: Alarms, on_duty: Callable[[str], bool] | None = None
+) -> AsyncIterator[Backlogs]:
+    """Enter it before any sample is taken, so that a new target misses nothing.
+
+    In a cluster, `on_duty` tells whether a target is this node's to serve now.
+    """
+    couriers = [_Courier(target, store, await store.open_cursor(target.name), on_duty) for target in targets]
     alarms.listeners += [courier.news for courier in couriers]
     tasks = [asyncio.create_task(courier.run()) for courier in couriers]
 
     async def backlogs() -> dict[str, int]:
-        newest = await store.newest_events(Selection(), None, 1) if couriers else []
-        last = newest[0].number if newest else 0
-        return {target.name: courier.behind(last) for target, courier in zip(targets, couriers, strict=True)}
+        return {each.name: await store.count_after(await store.open_cursor(each.name)) for each in targets}
 
     try:
         yield backlogs
@@ -48,20 +52,22 @@ async def delivering(targets: Sequence[Target], store: AlarmStore, alarms: Alarm
 class _Courier:
     """The cursor moves only after a delivery, so a crash repeats events and loses none."""
 
-    def __init__(self, target: Target, store: AlarmStore, cursor: int) -> None:
+    def __init__(
+        self, target: Target, store: AlarmStore, cursor: int, on_duty: Callable[[str], bool] | None
+    ) -> None:
         self.news = asyncio.Event()
         self._target, self._store, self._cursor = target, store, cursor
+        self._on_duty = on_duty
         self._delay = 0.0
-
-    def behind(self, last: int) -> int:
-        return max(last - self._cursor, 0)
 
     async def run(self) -> None:
         while True:
             self.news.clear()
             try:
                 if not await self._deliver_page():
-                    await self.news.wait()
+                    with suppress(TimeoutError):  # Other nodes' events come without notice.
+                        async with asyncio.timeout(None if self._on_duty is None else _POLL_SECONDS):
+                            await self.news.wait()
             except Exception as error:
                 self._delay = min(max(2 * self._delay, _FIRST_RETRY_SECONDS), _LONGEST_RETRY_SECONDS)
                 logger.warning(
@@ -75,6 +81,10 @@ class _Courier:
 
     async def _deliver_page(self) -> bool:
         """False if nothing waits."""
+        if self._on_duty is not None:
+            if not self._on_duty(self._target.name):
+                return False
+            self._cursor = await self._store.open_cursor(self._target.name)  # Another node may have moved it.
         rows = await self._store.events_after(self._cursor, _PAGE)
         wanted = [row for row in rows if self._target.wants(orjson.loads(row.body))]
         sender = self._target.sender

@@ -21,7 +21,10 @@ class EventRow(NamedTuple):
 
 
 class AlarmWrite(NamedTuple):
-    """Stored whole, and only if `version` follows that of the plant's stored book (0 without one)."""
+    """Stored whole, and only if `version` follows that of the plant's stored book (0 without one).
+
+    Without events, it may change only the bodies of active alarms.
+    """
 
     version: int
     book: bytes
@@ -42,7 +45,7 @@ class Selection(NamedTuple):
 
 
 class Numbered(NamedTuple):
-    """Numbers rise in the order of the commits, and are never used again."""
+    """Numbers rise in the order of the commits, with gaps, and are never used again."""
 
     number: int
     body: bytes
@@ -53,9 +56,6 @@ class AlarmStore(Protocol):
 
     async def commit(self, plant: str, write: AlarmWrite) -> None:
         """Store a change that comes with no sample."""
-
-    async def books(self, plant: str | None = None) -> dict[str, bytes]:
-        """The book of one plant or of all, by id."""
 
     async def alarm(self, alarm: str) -> bytes | None:
         """One alarm."""
@@ -68,6 +68,9 @@ class AlarmStore(Protocol):
 
     async def events_after(self, number: int, limit: int) -> list[Numbered]:
         """Oldest first."""
+
+    async def count_after(self, number: int) -> int:
+        """How many events follow this one."""
 
     async def open_cursor(self, target: str) -> int:
         """The last event that a target has had. A new target starts after the latest."""

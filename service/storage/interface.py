@@ -1,8 +1,10 @@
 """What the service needs from storage: one append-only log for each revision of each plant."""
 
 from collections.abc import Collection, Sequence
+from datetime import UTC, datetime
 from typing import NamedTuple, Protocol
 
+from ..errors import StorageError
 from .alarm_interface import AlarmStore, AlarmWrite, EventRow
 
 
@@ -31,13 +33,15 @@ class Revision(NamedTuple):
     """No other revision has it, not even that of a deleted plant with the same id."""
     data_time: float | None
     """When the latest reading was taken, in epoch seconds; see `freshness`."""
+    book: bytes | None
+    """The state of the plant's alarms now, whichever revision this is."""
 
 
 class Usage(NamedTuple):
     bytes: int
     """What the stored data takes, without room that is free to be used again."""
     oldest: float | None
-    """When the oldest record that `expire` could remove was stored, in epoch seconds."""
+    """When the oldest thing that `expire` could remove or store anew was stored, in epoch seconds."""
     free: int | None
     """Bytes left on the disk, if the store can tell."""
 
@@ -123,3 +127,12 @@ class Store(Protocol):
 
     async def close(self) -> None:
         """Finish the writes that were begun, and release the storage."""
+
+
+def timestamp(seconds: float) -> str:
+    """As `Revision.opened` has it."""
+    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def moved(plant: str) -> StorageError:
+    return StorageError(f"the stored log of {plant!r} has changed under this server")

@@ -14,9 +14,9 @@ from .batches import Batch, execute, statements
 from .checksums import checksum, is_intact, seal, unseal
 from .database import Database
 from .freshness import data_time
-from .interface import Record, Revision, Usage
+from .interface import Record, Revision, Usage, moved, timestamp
 from .sqlite_alarms import SqliteAlarms, alarm_batch, remove_alarms
-from .sqlite_expiry import TRANSACTION_ROWS, purge_deleted, timestamp
+from .sqlite_expiry import TRANSACTION_ROWS, purge_deleted
 
 # So few records cost less through the trigger than in a second statement.
 _CHECKED_ROWS = 8
@@ -27,8 +27,10 @@ _RECORDS = """
     SELECT k, seconds, sample, result, checksum FROM revisions CROSS JOIN records USING (log)
     WHERE plant = ? AND revision = ? AND +k < next_k"""
 _REVISIONS = """
-    SELECT plant, revision, opened, samples, next_k, r.log, data_time, k, seconds, sample, result, checksum
-    FROM revisions AS r LEFT JOIN records ON records.log = r.log AND k = next_k - 1"""
+    SELECT plant, revision, opened, samples, next_k, r.log, data_time, book,
+           k, seconds, sample, result, checksum
+    FROM revisions AS r LEFT JOIN books USING (plant)
+    LEFT JOIN records ON records.log = r.log AND k = next_k - 1"""
 # No checksum covers a record that a damaged index hides, so those that follow the snapshot are counted.
 _SNAPSHOT = """
     SELECT snapshot, NOT live OR r.samples - s.samples = (
@@ -103,10 +105,10 @@ class SqliteStore:
     ) -> Revision:
         opened = timestamp(time.time())
 
-        def apply(db: sqlite3.Connection) -> int:
+        def apply(db: sqlite3.Connection) -> Any:
             current = db.execute(_CURRENT, (plant,)).fetchone()
             if number != (current[0] + 1 if current else 1):
-                raise _moved(plant)
+                raise moved(plant)
             if current:
                 db.execute("UPDATE revisions SET live = 0 WHERE plant = ? AND live", (plant,))
             log = db.execute(
@@ -115,10 +117,9 @@ class SqliteStore:
             db.execute("INSERT INTO documents VALUES (?, ?)", (log, seal(document)))
             if alarms is not None:
                 execute(db, statements([alarm_batch(plant, alarms)]))
-            assert log is not None
-            return log
+            return db.execute(f"{_REVISIONS} WHERE r.log = ?", (log,)).fetchone()
 
-        return Revision(plant, number, opened, 0, None, None, await self._writer.write(apply), None)
+        return self._revision(await self._writer.write(apply))
 
     async def append(
         self,
@@ -186,17 +187,18 @@ class SqliteStore:
         return records
 
     async def _revisions(self, condition: str, *parameters: object) -> list[Revision]:
-        found = []
-        for row in await self._query(f"{_REVISIONS} WHERE {condition}", *parameters):
-            plant, number, opened, samples, next_k, log, fresh, *fields, expected = row
-            last = Record(*fields)
-            latest: bytes | None = last.result
-            if last.k is not None and not is_intact(last, expected):
-                # Raising would hide every other plant, and keep this one from being reset.
-                self._note_damage(plant, number, last)
-                latest = fresh = None
-            found.append(Revision(plant, number, opened, samples, next_k, latest, log, fresh))
-        return found
+        return list(map(self._revision, await self._query(f"{_REVISIONS} WHERE {condition}", *parameters)))
+
+    def _revision(self, row: Sequence[Any]) -> Revision:
+        plant, number, opened, samples, next_k, log, fresh, book, *fields, expected = row
+        last = Record(*fields)
+        latest: bytes | None = last.result
+        if last.k is not None and not is_intact(last, expected):
+            # Raising would hide every other plant, and keep this one from being reset.
+            self._note_damage(plant, number, last)
+            latest = fresh = None
+        book = book and self._database.unsealed(book, f"the alarms' state of {plant!r}")
+        return Revision(plant, number, opened, samples, next_k, latest, log, fresh, book)
 
     def _note_damage(self, plant: str, number: int, record: Record) -> str:
         return self._database.faults.note_damage(f"step {record.k} in revision {number} of {plant!r}")
@@ -209,7 +211,3 @@ def _pieces(values: Sequence[Any]) -> Iterator[Sequence[Any]]:
         size = min(512, 1 << ((len(values) - start).bit_length() - 1))
         yield values[start : start + size]
         start += size
-
-
-def _moved(plant: str) -> StorageError:
-    return StorageError(f"the stored log of {plant!r} has changed under this server")

@@ -3,11 +3,10 @@
 import asyncio
 import shutil
 import sqlite3
-from datetime import UTC, datetime
 
 from ..errors import StorageError
 from .database import Database
-from .interface import Usage
+from .interface import Usage, timestamp
 
 TRANSACTION_ROWS = 2048
 
@@ -60,11 +59,6 @@ async def purge_deleted(database: Database) -> None:
     """Remove the rows of deleted plants, with any that a crash has left."""
     for (log,) in await database.query("SELECT log FROM revisions WHERE plant IS NULL"):
         await _purge(database, log)
-
-
-def timestamp(seconds: float) -> str:
-    """As `Revision.opened` has it."""
-    return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
 async def _purge(database: Database, log: int) -> None:

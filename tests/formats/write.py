@@ -73,10 +73,9 @@ async def shelve_for_good(data, alarm_id):
     """Longer than the API allows, so that the folder reads the same on any later day."""
     store = SqliteStore(data)
     alarms = Alarms(store)
-    async with alarms.running():
-        await alarms.act(
-            alarm_id, bool, lambda change, alarm: change.shelve(alarm, "ann", None, CENTURY_SECONDS)
-        )
+    for revision in await store.plants():
+        alarms.adopt(revision.plant, revision)
+    await alarms.act(alarm_id, bool, lambda change, alarm: change.shelve(alarm, "ann", None, CENTURY_SECONDS))
     await store.close()
 
 

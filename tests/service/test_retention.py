@@ -37,7 +37,7 @@ def test_after_expiry_and_a_restart_the_results_are_those_of_an_unbroken_run(tmp
     assert asyncio.run(scenario()) == in_process(samples, revision=2)
 
 
-def test_the_size_limit_removes_the_oldest_and_little_more_and_warns(tmp_path, caplog):
+def test_the_size_limit_removes_the_oldest_and_little_more_and_warns(place, caplog):
     async def scenario(store):
         for plant in "ab":
             await store.open_revision(plant, 1, b"{}")
@@ -60,10 +60,10 @@ def test_the_size_limit_removes_the_oldest_and_little_more_and_warns(tmp_path, c
         assert "holds only alarms and what a restart needs" in caplog.text
 
     with caplog.at_level(logging.WARNING, "loopwarden"):
-        with_store(tmp_path, scenario)
+        with_store(place, scenario)
 
 
-def test_a_plant_with_neither_a_usable_snapshot_nor_its_whole_log_is_refused_until_it_is_reset(tmp_path):
+def test_a_plant_with_neither_a_usable_snapshot_nor_its_whole_log_is_refused_until_it_is_reset(place):
     samples = tank_samples(20, by=None)
     log = [Record(k, None, orjson.dumps(sample | {"k": k}), b"{}") for k, sample in enumerate(samples)]
 
@@ -78,7 +78,7 @@ def test_a_plant_with_neither_a_usable_snapshot_nor_its_whole_log_is_refused_unt
         await fleet.reset("a")
         assert orjson.loads(await fleet.send("a", orjson.dumps(samples))) == in_process(samples, revision=2)
 
-    with_store(tmp_path, scenario)
+    with_store(place, scenario)
 
 
 def test_limits_are_read_in_human_units_and_doubtful_ones_are_refused():

@@ -57,7 +57,7 @@ def test_starting_and_recovering_cost_the_same_after_a_long_history(tmp_path, wo
         await store.close()
         ticks.clear()
         store = SqliteStore(folder)
-        await asyncio.gather(store.plants(), store.alarms.books("a"), store.usage(), store.expire(0))
+        await asyncio.gather(store.plants(), store.usage(), store.expire(0))
         await asyncio.gather(store.revision("a"), store.snapshot("a", 1), store.check())
         await store.read("a", 1, length - 5, 10**9, 2000)
         await store.find("a", 1, {3}, {104.0})

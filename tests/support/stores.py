@@ -2,10 +2,13 @@
 
 import asyncio
 import time
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import httpx
 
+from loopwarden.service.jetstream.connection import connected
+from loopwarden.service.jetstream.store import JetStreamStore
+from loopwarden.service.nats_options import NatsOptions
 from loopwarden.service.server import Options, running
 from loopwarden.service.storage import Record, SqliteStore
 
@@ -14,13 +17,23 @@ def records(steps):
     return [Record(k, 100.0 + k, b"sample %d" % k, b"result %d" % k) for k in steps]
 
 
-def with_store(folder, scenario):
+@asynccontextmanager
+async def opened(place):
+    """The store in a folder, or that of a cluster. Nothing in it is too young to expire."""
+    async with AsyncExitStack() as stack:
+        if isinstance(place, NatsOptions):
+            client = await stack.enter_async_context(connected(place))
+            store = await JetStreamStore.open(client, place.name, grace=0)
+        else:
+            store = SqliteStore(place)
+        stack.push_async_callback(store.close)
+        yield store
+
+
+def with_store(place, scenario):
     async def main():
-        store = SqliteStore(folder)
-        try:
+        async with opened(place) as store:
             return await scenario(store)
-        finally:
-            await store.close()
 
     return asyncio.run(main())
 

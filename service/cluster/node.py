@@ -1,0 +1,150 @@
+"""One node of a cluster, from its connection to NATS to its farewell."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import httpx
+import orjson
+from nats.aio.client import Client
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from .. import limits
+from ..access.callers import LOCAL, Caller
+from ..api.scope import CALLER
+from ..delivery.outbox import Backlogs, delivering
+from ..delivery.targets import Target
+from ..errors import InvalidRequest, NotFound, StartupError, Unavailable
+from ..fleet import Fleet
+from ..ingest.intake import Intake
+from ..jetstream.connection import connected
+from ..jetstream.settings import Settings
+from ..jetstream.store import JetStreamStore
+from ..jetstream.tokens import JetStreamTokens
+from ..nats_options import NatsOptions
+from ..pipeline import Pipeline
+from ..plant_folder import load_plants
+from ..storage import Store
+from .custody import Custody, Holdings
+from .forwarding import Forwarder
+from .membership import LEASE_SECONDS, Membership
+from .tunnel import Tunnels
+
+_LAST_REPLIES_SECONDS = 3
+_LOADS_AT_ONCE = 32
+
+
+class Node:
+    """A `Deployment`, and its `Relay`."""
+
+    option = "--nats URLS"
+    _store: JetStreamStore
+    _custody: Custody
+    _forwarder: Forwarder
+    _app: ASGIApp | None = None
+
+    def __init__(self, client: Client, name: str, tokens: JetStreamTokens) -> None:
+        self.tokens, self.relay = tokens, self
+        self._client, self._name = client, name
+        self._membership = Membership(client, name)
+        self._holdings = Holdings(self._membership)
+        self.node = self._membership.node
+        self._tunnels = Tunnels(client, name, self.node)
+
+    @classmethod
+    @asynccontextmanager
+    async def connected(cls, options: NatsOptions) -> AsyncIterator[Self]:
+        async with connected(options) as client:
+            tokens = JetStreamTokens(await Settings.open(client, options.name))
+            async with tokens.following():
+                yield cls(client, options.name, tokens)
+
+    @asynccontextmanager
+    async def storing(self) -> AsyncIterator[Store]:
+        await self._membership.open()
+        self._store = await JetStreamStore.open(self._client, self._name, self._holdings)
+        try:
+            yield self._store
+        finally:
+            await self._store.close()
+
+    @asynccontextmanager
+    async def keeping(
+        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    ) -> AsyncIterator[Backlogs]:
+        async def plant_of_alarm(alarm_id: str, caller: Caller) -> str:
+            return (await fleet.alarms.find(alarm_id, caller.may_see)).plant
+
+        self._custody = Custody(self._membership, self._holdings, self._store, fleet, intake)
+        self._forwarder = Forwarder(self._membership, self._tunnels, self._custody, plant_of_alarm)
+        self._membership.duties = [target.name for target in targets]
+        async with delivering(
+            targets, self._store.alarms, fleet.alarms, self._membership.performs
+        ) as backlogs:
+            yield backlogs
+
+    @asynccontextmanager
+    async def working(self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]) -> AsyncIterator[None]:
+        self._app = app
+        fleet.ready.set()
+        async with self._tunnels.serving(partial(self._forwarder.serve, app)):
+            try:
+                async with self._membership.joined(), self._custody.following():
+                    try:
+                        await load_plants(files, partial(self._install, asyncio.Semaphore(_LOADS_AT_ONCE)))
+                        yield
+                    finally:
+                        # The lease goes only after the last sample, so that no new owner cuts one off.
+                        self._forwarder.stopping.set()
+                        with suppress(TimeoutError):
+                            await asyncio.wait_for(fleet.drain(), limits.DRAIN_SECONDS)
+            finally:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._tunnels.finished(), _LAST_REPLIES_SECONDS)
+
+    def gauges(self) -> list[tuple[str, str, float]]:
+        return [
+            ("nodes", "Nodes that hold a lease.", len(self._membership.nodes)),
+            (
+                "owned_plants",
+                "Plants that this node owns.",
+                sum(map(self._holdings.holds, self._holdings.terms)),
+            ),
+        ]
+
+    def middleware(self, app: ASGIApp) -> ASGIApp:
+        return self._forwarder.middleware(app)
+
+    async def call(self, method: str, path: str, body: bytes) -> Any:
+        if (app := self._app) is None:
+            raise Unavailable("this node has not yet joined the cluster")
+
+        async def as_admin(scope: Scope, receive: Receive, send: Send) -> None:
+            await app({**scope, CALLER: LOCAL}, receive, send)
+
+        request = httpx.Request(method, f"http://node{path}", content=body)
+        reply = await httpx.ASGITransport(as_admin).handle_async_request(request)
+        document = orjson.loads(await reply.aread())
+        if reply.is_success:
+            return document
+        kind = (
+            NotFound if reply.status_code == 404 else Unavailable if reply.is_server_error else InvalidRequest
+        )
+        raise kind(document["error"]["message"])
+
+    async def _install(self, turns: asyncio.Semaphore, plant_id: str, pipeline: Pipeline) -> int:
+        """Its owner may be a node that has died, and whose lease has yet to run out."""
+        path, document = f"/v1/plants/{plant_id}?replace=true", orjson.dumps(pipeline.plant.document)
+        async with turns:
+            deadline = time.monotonic() + 2 * LEASE_SECONDS
+            while True:
+                try:
+                    return int((await self.call("PUT", path, document))["revision"])
+                except (Unavailable, InvalidRequest) as error:
+                    if isinstance(error, InvalidRequest) or time.monotonic() >= deadline:
+                        raise StartupError(f"the plant {plant_id!r} could not be loaded: {error}") from error
+                await asyncio.sleep(0.5)

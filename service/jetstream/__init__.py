@@ -1,0 +1,1 @@
+"""Storage on NATS JetStream, for several nodes. It needs the extra `nats`."""
