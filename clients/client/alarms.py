@@ -1,5 +1,7 @@
 """Where the server keeps its alarms."""
 
+from typing import Any
+
 from .connection import Connection
 from .errors import ClientError
 from .streaming import Batches
@@ -11,7 +13,7 @@ def alarm_path(alarm_id: str, action: str = "") -> str:
     return f"/v1/alarms/{alarm_id}{action}"
 
 
-async def alarm_pages(connection: Connection, **filters: object) -> Batches:
+async def alarm_pages(connection: Connection, **filters: Any) -> Batches:
     before = None
     while True:
         page = await connection.request("GET", "/v1/alarms", None, before=before, **filters)

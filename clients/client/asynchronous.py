@@ -8,9 +8,10 @@ from contextlib import aclosing
 from pathlib import Path
 from typing import Any, Self, cast, overload
 
+from .address import CaFile
 from .alarms import alarm_pages, alarm_path
-from .connection import CaFile, Connection, Json, plant_path
-from .encoding import encode_plant, encode_sample
+from .connection import Connection, Json, Urls, plant_path
+from .encoding import encode_plant, encode_sample, is_placed
 from .errors import ClientError
 from .reading import Watch, pages
 from .source import Samples
@@ -25,6 +26,8 @@ PlantFile = Mapping[str, Any] | str | os.PathLike[str]
 class AsyncClient:
     """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
 
+    `url` is one address, or those of a cluster's nodes, as a list or with commas between them.
+
     `token` is LOOPWARDEN_TOKEN by default, and `ca_file`, which vouches for an https server's certificate,
     is LOOPWARDEN_CA_FILE or else the system's authorities.
 
@@ -34,7 +37,7 @@ class AsyncClient:
 
     def __init__(
         self,
-        url: str = DEFAULT_URL,
+        url: Urls = DEFAULT_URL,
         *,
         token: str | None = None,
         ca_file: CaFile = None,
@@ -56,7 +59,12 @@ class AsyncClient:
     async def put_plant(self, plant_id: str, plant: PlantFile, replace: bool = False) -> Json:
         """Create a plant from a plant file's path or content. The same one again changes nothing."""
         body = await _plant_body(plant)
-        return cast(Json, await self._connection.request("PUT", plant_path(plant_id), body, replace=replace))
+        return cast(
+            Json,
+            await self._connection.request(
+                "PUT", plant_path(plant_id), body, repeatable=True, replace=replace
+            ),
+        )
 
     async def plant(self, plant_id: str) -> Json:
         """A plant's `revision`, `next_k`, `latest` result and plant file (`document`)."""
@@ -95,7 +103,7 @@ class AsyncClient:
         return cast(
             Json,
             await self._connection.request(
-                "POST", "/v1/check", body, arrival_rate=arrival_rate, within=within
+                "POST", "/v1/check", body, repeatable=True, arrival_rate=arrival_rate, within=within
             ),
         )
 
@@ -106,10 +114,14 @@ class AsyncClient:
     async def send(self, plant_id: str, samples: Any) -> Any:
         """Send a sample, or a list that is taken whole or not at all, in one HTTP request."""
         if isinstance(samples, Mapping):
-            body = encode_sample(samples)
+            body, repeatable = encode_sample(samples), is_placed(samples)
         else:
-            body = b"[%b]" % b",".join([encode_sample(sample, index) for index, sample in enumerate(samples)])
-        return await self._connection.request("POST", plant_path(plant_id, "/samples"), body)
+            encoded = [(encode_sample(each, index), is_placed(each)) for index, each in enumerate(samples)]
+            body = b"[%b]" % b",".join(text for text, _ in encoded)
+            repeatable = all(placed for _, placed in encoded)
+        return await self._connection.request(
+            "POST", plant_path(plant_id, "/samples"), body, repeatable=repeatable
+        )
 
     def stream(
         self,

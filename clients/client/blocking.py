@@ -8,9 +8,10 @@ from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from typing import Any, Self, TypeVar, overload
 
+from .address import CaFile
 from .alarms import alarm_pages
 from .asynchronous import DEFAULT_URL, DEFAULT_WINDOW, AsyncClient, PlantFile
-from .connection import CaFile, Json
+from .connection import Json, Urls
 from .errors import ClientError
 from .reading import Watch, pages
 from .streaming import Batches, Stream, results_of
@@ -21,6 +22,8 @@ T = TypeVar("T")
 class Client:
     """A Loopwarden server. Samples and results are dicts, and every refusal is a `ClientError`.
 
+    `url` is one address, or those of a cluster's nodes, as a list or with commas between them.
+
     `token` is LOOPWARDEN_TOKEN by default, and `ca_file`, which vouches for an https server's certificate,
     is LOOPWARDEN_CA_FILE or else the system's authorities.
 
@@ -30,7 +33,7 @@ class Client:
 
     def __init__(
         self,
-        url: str = DEFAULT_URL,
+        url: Urls = DEFAULT_URL,
         *,
         token: str | None = None,
         ca_file: CaFile = None,

@@ -1,122 +1,94 @@
-"""Reaches one server over HTTP and WebSocket, and turns every failure into a `ClientError`."""
+"""Reaches a server, or whichever node of a cluster works."""
 
 import asyncio
-import ipaddress
-import os
 import random
-import ssl
+import re
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from typing import Any
 from urllib.parse import quote
 
-import httpx
-import orjson
-from websockets.asyncio.client import ClientConnection, connect
-from websockets.exceptions import ConnectionClosed, WebSocketException
-
-from .errors import ClientError, from_reply, is_retryable
+from .address import Address, CaFile, Socket, was_never_sent
+from .errors import ClientError, is_retryable
 
 Json = dict[str, Any]
-CaFile = str | os.PathLike[str] | None
+Urls = str | Sequence[str]
+
+_SEPARATOR = re.compile(r",(?![^/@]*@)")  # A comma in a password separates nothing.
 
 
 class Connection:
-    def __init__(self, url: str, timeout: float, token: str | None, ca_file: CaFile) -> None:
-        try:
-            base = httpx.URL(url)
-        except httpx.InvalidURL:
-            base = httpx.URL()
-        if base.scheme not in ("http", "https") or not base.host or (base.port or 0) > 65535:
-            raise ClientError("invalid_request", f"expected a URL such as http://127.0.0.1:8000, got {url!r}")
-        self._base = str(base).rstrip("/")
-        self._shown = str(base.copy_with(userinfo=b"")).rstrip("/")
-        self._timeout = timeout
-        # A proxy from the environment cannot reach this machine's loopback.
-        self._direct = _is_loopback(base.host)
-        self._headers = _authorization(os.environ.get("LOOPWARDEN_TOKEN", "") if token is None else token)
-        self._tls = (
-            _trust(ca_file or os.environ.get("LOOPWARDEN_CA_FILE")) if base.scheme == "https" else None
-        )
-        self._http = httpx.AsyncClient(
-            timeout=timeout, trust_env=not self._direct, headers=self._headers, verify=self._tls or True
-        )
+    """Stays with one address until it fails, and then takes the next in turn."""
+
+    def __init__(self, url: Urls, timeout: float, token: str | None, ca_file: CaFile) -> None:
+        urls = [each.strip() for each in (_SEPARATOR.split(url) if isinstance(url, str) else url)]
+        if not urls:
+            raise ClientError("invalid_request", "expected at least one URL, got none")
+        self._addresses = [Address(each, timeout, token, ca_file, probing=len(urls) > 1) for each in urls]
+        """The one in use comes first."""
+        self._failures: dict[Address, ClientError] = {}
+        """The latest of each address, since a socket last worked."""
 
     async def close(self) -> None:
-        await self._http.aclose()
+        for address in self._addresses:
+            await address.close()
 
-    async def request(self, method: str, path: str, body: bytes | None = None, **query: Any) -> Any:
+    async def request(
+        self, method: str, path: str, body: bytes | None = None, *, repeatable: bool = False, **query: Any
+    ) -> Any:
+        """Try each address once. What may have been applied goes on only if it is a GET or `repeatable`."""
         parameters = {name: value for name, value in query.items() if value is not None}
-        try:
-            reply = await self._http.request(method, self._base + path, content=body, params=parameters)
-        except httpx.RequestError as error:
-            raise self._unreachable(error) from error
-        if reply.status_code == httpx.codes.NO_CONTENT:
-            return None
-        try:
-            document = orjson.loads(reply.content)
-            if reply.is_success:
-                return document
-            refusal = from_reply(document["error"])
-        except (ValueError, KeyError, TypeError):
-            # A reverse proxy answers for a server that is down.
-            code = "unreachable" if reply.status_code in (502, 503, 504) else "unexpected_reply"
-            refusal = ClientError(
-                code, f"{self._shown} answered HTTP {reply.status_code}, but not as a Loopwarden server does"
-            )
-        raise refusal
+        repeatable = repeatable or method == "GET"
+        failures: dict[Address, ClientError] = {}
+        while address := next((each for each in self._addresses if each not in failures), None):
+            is_sent = False
+            try:
+                if not repeatable:
+                    await address.require_alive()
+                is_sent = True
+                return await address.request(method, path, body, parameters)
+            except ClientError as error:
+                if len(self._addresses) == 1 or not _is_the_address_s_fault(error):
+                    raise
+                failures[address] = error
+                self._leave(address, error)
+                if is_sent and not repeatable and not was_never_sent(error):
+                    doubt = "the request may have been applied, so it was not sent again"
+                    raise ClientError(error.code, f"{_account(failures)}; {doubt}") from error
+        # A node's own word says more than silence does, and either more than a refused certificate.
+        telling = min(failures.values(), key=lambda e: (not is_retryable(e), e.code == "unreachable"))
+        raise ClientError(telling.code, _account(failures)) from telling
 
     @asynccontextmanager
-    async def socket(self, path: str, max_queue: int | None) -> AsyncIterator["Socket"]:
+    async def socket(self, path: str, max_queue: int | None) -> AsyncIterator[Socket]:
+        """A socket at the address in use. If it fails, the next one is opened at the next address."""
+        address, socket = self._addresses[0], None
         try:
-            opened = await connect(
-                "ws" + self._base.removeprefix("http") + path,
-                proxy=None if self._direct else True,
-                additional_headers=self._headers,
-                ssl=self._tls,
-                compression=None,
-                open_timeout=self._timeout,
-                close_timeout=1,
-                max_size=None,
-                max_queue=max_queue,
-            )
-        except (OSError, EOFError, WebSocketException) as error:
-            raise self._unreachable(error) from error
-        try:
-            yield Socket(opened)
-        except ConnectionClosed as error:
-            raise self._unreachable(error) from error
-        finally:
-            await opened.close()
+            async with address.socket(path, max_queue) as socket:
+                yield socket
+        except ClientError as error:
+            if len(self._addresses) == 1 or not _is_the_address_s_fault(error):
+                raise
+            if socket is not None and socket.has_worked:
+                self._failures.clear()
+            self._leave(address, error)
+            raise ClientError(error.code, _account(self._failures)) from error
 
-    def _unreachable(self, cause: Exception) -> ClientError:
-        reason = str(cause) or type(cause).__name__
-        if "CERTIFICATE_VERIFY_FAILED" in reason:  # httpx keeps only the text of the ssl module's error.
-            advice = "name its authority's file with ca_file, --ca-file or LOOPWARDEN_CA_FILE"
-            return ClientError(
-                "untrusted", f"the certificate of {self._shown} was refused: {reason}; {advice}"
-            )
-        return ClientError("unreachable", f"no answer from a Loopwarden server at {self._shown}: {reason}")
+    def _leave(self, address: Address, error: ClientError) -> None:
+        self._failures[address] = error
+        self._addresses = [*(each for each in self._addresses if each is not address), address]
 
 
-class Socket:
-    def __init__(self, opened: ClientConnection) -> None:
-        self._opened = opened
+def _is_the_address_s_fault(error: ClientError) -> bool:
+    return is_retryable(error) or error.code == "untrusted"
 
-    async def send(self, message: bytes) -> None:
-        try:
-            await self._opened.send(message, text=True)
-        except ConnectionClosed:
-            # `receive` reports the close, after the answers that came before it.
-            return
 
-    async def receive(self) -> Any:
-        """The next message; an error message is raised."""
-        message = orjson.loads(await self._opened.recv(decode=False))
-        if isinstance(message, dict) and "error" in message:
-            raise from_reply(message["error"])
-        return message
+def _account(failures: dict[Address, ClientError]) -> str:
+    return "; ".join(
+        error.message if address.shown in error.message else f"{address.shown}: {error}"
+        for address, error in failures.items()
+    )
 
 
 class Retries:
@@ -145,26 +117,3 @@ def plant_path(plant_id: str, tail: str = "") -> str:
     if not plant_id or "/" in plant_id:
         raise ClientError("invalid_request", f"a plant id cannot be empty or hold a '/', got {plant_id!r}")
     return "/v1/plants/" + quote(plant_id, safe="").replace(".", "%2E") + tail
-
-
-def _authorization(token: str) -> dict[str, str]:
-    token = token.strip()  # One read from a file ends in a line break.
-    if not (token.isascii() and token.isprintable()):
-        raise ClientError("invalid_request", "the token holds a character that no token has")
-    return {"Authorization": f"Bearer {token}"} if token else {}
-
-
-def _trust(ca_file: CaFile) -> ssl.SSLContext:
-    """Trusts the authorities in the file, or else the system's, among which a plant's own usually is."""
-    try:
-        return ssl.create_default_context(cafile=ca_file or None)
-    except OSError as error:
-        reason = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
-        raise ClientError("invalid_request", f"cannot use the CA file {ca_file}: {reason}") from error
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -39,6 +39,11 @@ def encode_sample(sample: object, index: int | None = None) -> bytes:
     return encoded
 
 
+def is_placed(sample: object) -> bool:
+    """Whether it has a `k` or a `t`, by which the server would know it again."""
+    return isinstance(sample, Mapping) and not (sample.get("k") is None and sample.get("t") is None)
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return dict(value)

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from .encoding import encode_sample
+from .encoding import encode_sample, is_placed
 from .errors import ClientError
 
 Samples = Iterable[Mapping[str, Any]] | AsyncIterable[Mapping[str, Any]]
@@ -99,11 +99,10 @@ class Source:
             self._notify()
 
     def _add(self, sample: Mapping[str, Any]) -> None:
-        is_placed = isinstance(sample, Mapping) and not (sample.get("k") is None and sample.get("t") is None)
         try:
-            outgoing = Outgoing(self._count, encode_sample(sample, self._count), is_placed)
+            outgoing = Outgoing(self._count, encode_sample(sample, self._count), is_placed(sample))
         except ClientError as error:
-            outgoing = Outgoing(self._count, b"", is_placed, error=error)
+            outgoing = Outgoing(self._count, b"", is_placed(sample), error=error)
         self._count += 1
         self.waiting.append(outgoing)
         self._notify()

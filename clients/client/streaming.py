@@ -10,7 +10,8 @@ from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from itertools import islice
 
-from .connection import Connection, Json, Retries, Socket, plant_path
+from .address import Socket
+from .connection import Connection, Json, Retries, plant_path
 from .errors import ClientError
 from .source import Outgoing, Samples, Source
 

@@ -81,7 +81,7 @@ class Forwarder:
         failed = False
         while True:
             try:
-                reply = await self._connection.request("POST", self._route, text.encode())
+                reply = await self._connection.request("POST", self._route, text.encode(), repeatable=True)
             except ClientError as error:
                 if is_retryable(error) and not failed:
                     self._tell(f"Trying again: {error}")
