@@ -8,15 +8,15 @@ ENV PIP_NO_CACHE_DIR=1 \
     LOOPWARDEN_DATA_DIR=/data
 
 # The dependencies have a layer of their own, which a change to the source leaves alone.
-COPY requirements/run.txt /tmp/requirements.txt
-RUN pip install --requirement /tmp/requirements.txt
+COPY requirements/run.txt requirements/nats.txt /tmp/requirements/
+RUN pip install --requirement /tmp/requirements/nats.txt
 
 COPY pyproject.toml README.md LICENSE /tmp/source/
 COPY estimators /tmp/source/estimators
 COPY service /tmp/source/service
 COPY clients /tmp/source/clients
 RUN pip install --no-deps /tmp/source \
-    && rm -r /tmp/source /tmp/requirements.txt \
+    && rm -r /tmp/source /tmp/requirements \
     && useradd --uid 10001 --no-create-home --shell /usr/sbin/nologin loopwarden \
     && install --directory --owner loopwarden /data /cache
 

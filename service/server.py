@@ -24,7 +24,7 @@ from .fleet import Fleet
 from .history import History
 from .ingest.intake import Intake
 from .listening import Address, listen, resolve, serving, url_of
-from .nats_options import NatsOptions
+from .nats_options import NatsOptions, require_extra
 from .plant_folder import plant_files
 from .retention import Retention
 from .retention_policy import Policy
@@ -153,6 +153,7 @@ async def running(
 def _deployment(data: Data) -> AbstractAsyncContextManager[Deployment]:
     if not isinstance(data, NatsOptions):
         return nullcontext(Embedded(Path(data)))
+    require_extra()
     from .cluster.node import Node
 
     return Node.connected(data)

@@ -97,7 +97,8 @@ def test_an_install_from_a_git_url_runs_the_demo_from_another_folder(source, tmp
 def test_every_dependency_is_pinned_to_a_version_that_the_project_allows():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     pins = {}
-    for file, wanted in (("run", project["dependencies"]), ("dev", project["optional-dependencies"]["dev"])):
+    extras = project["optional-dependencies"]
+    for file, wanted in (("run", project["dependencies"]), ("nats", extras["nats"]), ("dev", extras["dev"])):
         for line in (ROOT / "requirements" / f"{file}.txt").read_text(encoding="utf-8").splitlines():
             if line[:1].isalpha():
                 name, version = line.split()[0].split("==")

@@ -2,12 +2,14 @@
 
 import io
 import os
+import re
 import signal
 import sys
 from types import FrameType
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from .backup import backup
 from .check import check
@@ -20,8 +22,21 @@ from .serve import serve
 from .simulate import simulate
 from .token import token
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """A usage error quotes a stray argument, which may be a URL with a password."""
+        try:
+            return super().invoke(ctx)
+        except Exception as error:
+            if isinstance(message := vars(error).get("message"), str):
+                vars(error)["message"] = re.sub(r"\b(nats|tls)://\S*@", r"\1://...@", message)
+            raise
+
+
 # Rich's help pages take longer to import than all the rest of `--help`.
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

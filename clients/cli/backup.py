@@ -1,12 +1,15 @@
+import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .options import DEFAULT_DATA, DataFolder
+from .place import NATS_VARIABLE, is_typed
 
 
 def backup(
+    context: typer.Context,
     target: Annotated[Path, typer.Argument(metavar="NEW_DIR", help="The folder to create.")],
     data: DataFolder = DEFAULT_DATA,
 ) -> None:
@@ -14,6 +17,12 @@ def backup(
 
     The backup is itself a data folder. To restore it, run `loopwarden serve --data` on a copy of it.
     """
+    if os.environ.get(NATS_VARIABLE) and not is_typed(context, "data"):
+        raise typer.BadParameter(
+            f"{NATS_VARIABLE} is set, and this command copies only a data folder. A cluster is backed up "
+            "with NATS's own tools (docs/cluster.md). To copy a folder all the same, name it with --data"
+        )
+
     from ...service.retention_policy import show_size
     from ...service.storage.backup import back_up
 

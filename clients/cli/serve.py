@@ -8,7 +8,7 @@ from ...service import limits
 from ...service.nats_options import NatsOptions
 from ...service.retention_policy import Policy, show_size
 from . import keeping
-from .options import DEFAULT_DATA, DataFolder
+from .place import Place, with_place
 
 _DEFAULT_SIZE = keeping.UNLIMITED if Policy.size is None else show_size(Policy.size)
 
@@ -25,13 +25,14 @@ class LogFormat(StrEnum):
     JSON = "json"
 
 
+@with_place
 def serve(
+    *,
     host: Annotated[
         str, typer.Option(help="Where to listen. Beyond loopback, a token must exist.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")] = 8000,
-    data: DataFolder = DEFAULT_DATA,
-    nats: Annotated[str | None, typer.Option(metavar="URL,URL", help="Be a node of a cluster.")] = None,
+    place: Place,
     plants: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Load this folder's plant files, named by their ids.")
     ] = None,
@@ -65,7 +66,7 @@ def serve(
     log_level: Annotated[LogLevel, typer.Option(help="debug adds every request.")] = LogLevel.INFO,
     log_format: Annotated[LogFormat, typer.Option(help="Of the log, on standard error.")] = LogFormat.TEXT,
 ) -> None:
-    """Run the service."""
+    """Run the service: on its own with a data folder, or with --nats as a node of a cluster."""
     if tls_key is not None and tls_cert is None:
         raise typer.BadParameter("it needs --tls-cert", param_hint="--tls-key")
     keep = Policy(
@@ -84,10 +85,11 @@ def serve(
     logger, as_json = logging.getLogger("loopwarden"), log_format is LogFormat.JSON
 
     def announce(url: str) -> None:
+        kind = "cluster" if isinstance(place, NatsOptions) else "data"
         if as_json:
-            logger.info(f"Loopwarden is ready at {url}", extra={"url": url, "data": data})
+            logger.info(f"Loopwarden is ready at {url}", extra={"url": url, kind: str(place)})
         else:
-            print(f"Loopwarden is ready at {url} (API: {url}/docs, data: {data})")
+            print(f"Loopwarden is ready at {url} (API: {url}/docs, {kind}: {place})")
 
     def log_preparing(kind: str) -> None:
         logger.info("Preparing an estimator", extra={"kind": kind})
@@ -107,7 +109,7 @@ def serve(
         server.serve(
             host,
             port,
-            NatsOptions(urls=tuple(nats.split(","))) if nats else data,
+            place,
             announce,
             log_preparing if as_json else tell_preparing,
             options=options,

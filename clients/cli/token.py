@@ -1,10 +1,13 @@
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...service.access.callers import Role
-from .options import DEFAULT_DATA, DataFolder
+from ...service.access.tokens import Token, TokenStore, add_token, new_secret, revoke_token
+from .place import Place, with_place
 
 token = typer.Typer(
     name="token",
@@ -15,6 +18,7 @@ token = typer.Typer(
 
 
 @token.command()
+@with_place
 def create(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The person or gateway; logs show it.")],
     role: Annotated[Role, typer.Option(help="What the token may do.")],
@@ -22,59 +26,97 @@ def create(
         list[str] | None,
         typer.Option("--plant", metavar="ID", help="Only this plant; may be repeated.  [default: all]"),
     ] = None,
-    data: DataFolder = DEFAULT_DATA,
+    *,
+    place: Place,
 ) -> None:
     """Make a token and print it, once. From then on the server needs tokens."""
     import asyncio
 
-    from ...service.access.token_file import TokenFile
-    from ...service.access.tokens import add_token, new_secret
     from ...service.fleet import check_plant_id
     from .terminal import tell
 
     scope = [check_plant_id(plant_id) for plant_id in plants or ()]
     secret = new_secret()
-    asyncio.run(add_token(TokenFile(data), secret, name, role, scope))
-    print(secret)
-    tell(f"Keep it now: only its hash is stored. It is for the server whose data is in {data.resolve()}.")
+
+    async def add() -> None:
+        async with _tokens(place) as store:
+            await add_token(store, secret, name, role, scope)
+            print(secret)
+            await _until_known(place)
+
+    asyncio.run(add())
+    whose = f"server whose data is in {place.resolve()}" if isinstance(place, Path) else f"cluster {place}"
+    tell(f"Keep it now: only its hash is stored. It is for the {whose}.")
 
 
 @token.command("list")
-def list_tokens(data: DataFolder = DEFAULT_DATA) -> None:
+@with_place
+def list_tokens(place: Place) -> None:
     """Show each token's name, role and plants."""
     import asyncio
 
-    from ...service.access.token_file import TokenFile
     from .terminal import tell
 
+    async def read() -> list[Token]:
+        async with _tokens(_existing(place)) as store:
+            return await store.tokens()
+
     rows = [("NAME", "ROLE", "CREATED", "REVOKED", "PLANTS")]
-    for _, holder, created, revoked in asyncio.run(TokenFile(_existing(data)).tokens()):
+    for _, holder, created, revoked in asyncio.run(read()):
         plants = "(all)" if holder.plants is None else ",".join(sorted(holder.plants))
         rows.append((holder.name, holder.role, created, revoked or "-", plants))
     if len(rows) == 1:
-        return tell(f"There are no tokens in {data}.")
+        return tell(f"There are no tokens in {place}.")
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 @token.command()
+@with_place
 def revoke(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The token's name.")],
-    data: DataFolder = DEFAULT_DATA,
+    *,
+    place: Place,
 ) -> None:
     """End a token. A running server refuses it at once, and closes its sockets."""
     import asyncio
 
-    from ...service.access.token_file import TokenFile
-    from ...service.access.tokens import revoke_token
     from .terminal import tell
 
-    asyncio.run(revoke_token(TokenFile(_existing(data)), name))
+    async def end() -> None:
+        async with _tokens(_existing(place)) as store:
+            await revoke_token(store, name)
+            await _until_known(place)
+
+    asyncio.run(end())
     tell(f"Revoked {name!r}.")
 
 
-def _existing(data: Path) -> Path:
-    if not data.is_dir():
-        raise typer.BadParameter(f"there is no folder {data}; name the server's", param_hint="--data")
-    return data
+@asynccontextmanager
+async def _tokens(place: Place) -> AsyncIterator[TokenStore]:
+    if isinstance(place, Path):
+        from ...service.access.token_file import TokenFile
+
+        yield TokenFile(place)
+        return
+
+    from ...service.jetstream.connection import connected
+    from ...service.jetstream.settings import Settings
+    from ...service.jetstream.tokens import JetStreamTokens
+
+    async with connected(place) as client:
+        yield JetStreamTokens(await Settings.open(client, place.name))
+
+
+async def _until_known(place: Place) -> None:
+    if not isinstance(place, Path):
+        from ...service.jetstream.tokens import until_known
+
+        await until_known()
+
+
+def _existing(place: Place) -> Place:
+    if isinstance(place, Path) and not place.is_dir():
+        raise typer.BadParameter(f"there is no folder {place}; name the server's", param_hint="--data")
+    return place

@@ -17,6 +17,11 @@ POLL_SECONDS = 0.25
 _KIND = "token"
 
 
+async def until_known() -> None:
+    """Wait until every node that can reach NATS has had several chances to copy a change."""
+    await asyncio.sleep(4 * POLL_SECONDS)
+
+
 class JetStreamTokens:
     """A `TokenStore`. All the tokens that have had one name are one setting, so only one can be in force."""
 
@@ -24,6 +29,7 @@ class JetStreamTokens:
         self._settings = settings
         self._version = 0
         self._tokens: list[Token] | None = None
+        self._copying = asyncio.Lock()
 
     @asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
@@ -63,17 +69,18 @@ class JetStreamTokens:
         while True:
             stored = await self._settings.get(_KIND, name)
             before = _decode(stored.data) if stored else []
-            if (after := change(before)) == before:
-                return False
             with suppress(Conflict):
-                await self._settings.put(_KIND, name, _encode(after), stored.seq if stored else 0)
+                if (after := change(before)) != before:
+                    await self._settings.put(_KIND, name, _encode(after), stored.seq if stored else 0)
+                # Also without a change: a node that lost the race for the first token must not start open.
                 if self._tokens is not None:
                     await self._copy()
-                return True
+                return after != before
 
     async def _copy(self) -> None:
-        if (version := await self._settings.version(_KIND)) != self._version or self._tokens is None:
-            self._tokens, self._version = await self._read(), version
+        async with self._copying:  # Or a slow reading could replace a later one.
+            if (version := await self._settings.version(_KIND)) != self._version or self._tokens is None:
+                self._tokens, self._version = await self._read(), version
 
     async def _read(self) -> list[Token]:
         found = [token for value in await self._settings.values(_KIND) for token in _decode(value)]
