@@ -36,7 +36,7 @@ detection: $(VENV)/.installed-dev
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.detection $(PLANTS)
 
 benchmark: $(VENV)/.installed-dev
-	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(PARTS)
+	@OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m benchmarks.speed $(PARTS)
 
 benchmark-public: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.public $(BENCHMARKS)

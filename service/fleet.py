@@ -58,6 +58,9 @@ class Fleet:
         # serve the id if it is created again; else the plant would have two writers.
         self._held: WeakValueDictionary[str, Session] = WeakValueDictionary()
 
+    def __len__(self) -> int:
+        return len(self._ids)
+
     def adopt(self, plant_id: str, stored: Revision | None) -> None:
         """Own the plant from now on, or its id if there is no such plant."""
         self._away.discard(plant_id)

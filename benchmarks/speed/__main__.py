@@ -11,9 +11,14 @@ from pathlib import Path
 from loopwarden.estimators import warm_up
 
 from ..public.markdown import table
-from . import estimators, growth, service
+from . import cluster, estimators, growth, service
 
-_PARTS = {"estimators": lambda _: estimators.measure(), "service": service.measure, "growth": growth.measure}
+_PARTS = {
+    "estimators": lambda _: estimators.measure(),
+    "service": service.measure,
+    "growth": growth.measure,
+    "cluster": cluster.measure,
+}
 
 
 def main(chosen: list[str]) -> int:

@@ -22,11 +22,12 @@ def samples(count: int) -> list[bytes]:
     return [orjson.dumps({key: row[key] for key in ("y", "u", "rho")}) for row in rows]
 
 
-def create_plants(url: str, plant_ids: Iterable[str]) -> None:
+def create_plants(url: str, plant_ids: Iterable[str]) -> dict[str, str | None]:
+    """Returns each one's owner, in a cluster."""
     document: dict[str, Any] = load_plant(_PLANT).document | {"estimator": {"kind": "monitor"}}
     with httpx.Client(base_url=url, trust_env=False, timeout=60) as http:
-        for plant_id in plant_ids:
-            http.put(f"/v1/plants/{plant_id}", json=document).raise_for_status()
+        replies = {each: http.put(f"/v1/plants/{each}", json=document) for each in plant_ids}
+    return {each: reply.raise_for_status().headers.get("loopwarden-node") for each, reply in replies.items()}
 
 
 def names(count: int, prefix: str = "plant") -> list[str]:

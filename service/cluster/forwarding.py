@@ -72,10 +72,12 @@ class Forwarder:
             except ServiceError as error:
                 return await tunnel.send({"type": "declined", "reason": error.message})
         await tunnel.send({"type": "taken"})
+        # Only this shows that the other node was told. Else it may ask again, and a reset would run twice.
+        unread = [await tunnel.receive()]
 
         async def receive() -> Message:
             try:
-                return await tunnel.receive()
+                return unread.pop() if unread else await tunnel.receive()
             except Broken:
                 return {"type": f"{scope['type']}.disconnect", "code": 1006}
 

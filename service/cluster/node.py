@@ -43,6 +43,7 @@ class Node:
 
     option = "--nats URLS"
     _store: JetStreamStore
+    _fleet: Fleet
     _custody: Custody
     _forwarder: Forwarder
     _app: ASGIApp | None = None
@@ -79,6 +80,7 @@ class Node:
         async def plant_of_alarm(alarm_id: str, caller: Caller) -> str:
             return (await fleet.alarms.find(alarm_id, caller.may_see)).plant
 
+        self._fleet = fleet
         self._custody = Custody(self._membership, self._holdings, self._store, fleet, intake)
         self._forwarder = Forwarder(self._membership, self._tunnels, self._custody, plant_of_alarm)
         self._membership.duties = [target.name for target in targets]
@@ -109,11 +111,7 @@ class Node:
     def gauges(self) -> list[tuple[str, str, float]]:
         return [
             ("nodes", "Nodes that hold a lease.", len(self._membership.nodes)),
-            (
-                "owned_plants",
-                "Plants that this node owns.",
-                sum(map(self._holdings.holds, self._holdings.terms)),
-            ),
+            ("owned_plants", "Plants that this node owns.", len(self._fleet)),
         ]
 
     def middleware(self, app: ASGIApp) -> ASGIApp:

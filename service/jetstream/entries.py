@@ -18,6 +18,9 @@ from ..storage import AlarmRow, EventRow, Record
 PART_BYTES = 2**19
 """Half of what NATS takes by default."""
 
+PROBE = "_probe"
+"""Stands in a plant's place in the subject that is written only to learn whether writes work."""
+
 Parts = list[int]
 """The sequence numbers of the messages that make up one value."""
 

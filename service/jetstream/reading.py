@@ -10,7 +10,7 @@ import orjson
 
 from ..errors import StorageError
 from ..storage import Record
-from .entries import Batch, Closed, Entry, Head, Log, Parts, Subjects, checksum, records_of
+from .entries import PROBE, Batch, Closed, Entry, Head, Log, Parts, Subjects, checksum, records_of
 from .stream import Stream
 
 T = TypeVar("T")
@@ -54,8 +54,9 @@ class Reader:
         return Head() if last is None else Head(last.seq, checksum(last.data), Entry.decode(last.data).state)
 
     async def names(self) -> list[str]:
-        """Every plant that has a chain, deleted ones included."""
-        return sorted(set(map(Subjects.plant_of, await self._stream.subjects(self._subjects.entry("*")))))
+        """Every plant, as each has parts: its plant file. A few may be deleted, or not yet created."""
+        subjects = await self._stream.subjects(self._subjects.part("*", "data"))
+        return sorted(set(map(Subjects.plant_of, subjects)) - {PROBE})
 
     async def heads(self, plants: Sequence[str]) -> dict[str, Head]:
         found: list[Head] = []

@@ -14,7 +14,7 @@ from ..storage import AlarmWrite, EventRow, Record, Revision, Usage
 from ..storage.freshness import data_time
 from ..storage.interface import moved, timestamp
 from .alarms import JetStreamAlarms
-from .entries import Closed, Happenings, Head, Log, State, Subjects, last_seconds
+from .entries import PROBE, Closed, Happenings, Head, Log, State, Subjects, last_seconds
 from .expiry import GRACE_SECONDS, Expiry
 from .reading import STEPS, TIMES, Missing, Reader
 from .settings import Settings
@@ -49,7 +49,7 @@ class JetStreamStore:
     async def check(self) -> None:
         self.writer.rights.check()
         if self._stream.failure is not None:
-            await self._stream.impatient().publish(self._subjects.part("_probe", "data"), b"")
+            await self._stream.impatient().publish(self._subjects.part(PROBE, "data"), b"")
             self._stream.failure = None
 
     async def claim(self, plant: str) -> Revision | None:

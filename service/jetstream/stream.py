@@ -125,7 +125,9 @@ class Stream:
         # An attempt whose answer was lost may have been stored. Nats-Msg-Id would tell, but only within a
         # window, and at the cost of the server's memory for every write.
         following = await self.next(expecting.subjects, expecting.seq + 1)
-        if following is None or following.data != data:
+        if following is None:
+            raise Conflict(f"NATS no longer has message {expecting.seq}, which it had acknowledged")
+        if following.data != data:
             raise Conflict(f"another node has written to {expecting.subjects}")
         return following.seq
 

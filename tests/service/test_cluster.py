@@ -33,7 +33,7 @@ def test_a_folder_s_plants_are_created_once_spread_over_the_nodes_and_listed_by_
         rows = node.http.get("/v1/status").json()["plants"]
         assert [row["revision"] for row in rows if row["id"].startswith("filed")] == [1] * 24
         assert node.gauge("cluster_nodes") == 2
-    until(lambda: sum(node.gauge("cluster_owned_plants") for node in pair) >= len(rows))
+    until(lambda: sum(node.gauge("cluster_owned_plants") for node in pair) == len(rows))
     assert all(node.gauge("cluster_owned_plants") > 0 for node in pair)
 
 

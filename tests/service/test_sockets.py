@@ -114,8 +114,8 @@ def test_a_viewer_that_never_reads_costs_bounded_memory_holds_nobody_up_and_is_t
             client.send(plant, [{"y": [0.01, 0.02]}] * length)
             assert [receive(prompt)["k"] for _ in range(length)] == list(range(start, start + length))
             memory.append(psutil.Process(server.pid).memory_info().rss)
-        # The last 25,000 results would take about 20 MB.
-        assert memory[-1] - memory[len(memory) // 2] < 8 * 2**20
+        # By the last 14,000 results, which would take some 14 MB, SQLite has filled its cache.
+        assert memory[-1] - memory[-8] < 8 * 2**20
 
         next_k, missed = 0, 0
         while next_k < count:

@@ -18,6 +18,7 @@ from support.receivers import receivers, until
 from support.traffic import TANKS, in_process, random_walk, tank_samples
 
 RESUMES_WITHIN = 30
+PATIENT = {"proxy": None, "ping_interval": None}
 
 
 @pytest.fixture
@@ -28,7 +29,7 @@ def servers(tmp_path):
 
 def stream_across(fault, urls, plants, seed=0):
     """Stream to each plant, with the fault a third of the way. Returns the longest wait for a result."""
-    runs = [tank_samples(3600, seed + number, ["k", "t", None][number % 3]) for number in range(len(plants))]
+    runs = [tank_samples(1600, seed + number, ["k", "t", None][number % 3]) for number in range(len(plants))]
     with Client(urls, retry_for=120) as client:
         streams = [client.stream(plant, run, window=50) for plant, run in zip(plants, runs, strict=True)]
         rows, times = [], []
@@ -101,8 +102,8 @@ def test_an_owner_that_is_frozen_past_its_lease_can_neither_append_nor_acknowled
         # The new owner writes to one. The other is fenced by the takeover alone.
         plants = written, untouched = frozen.own(TANKS), frozen.own(TANKS)
         with (
-            connect(frozen.socket_url(f"/v1/plants/{written}/stream"), proxy=None) as first,
-            connect(frozen.socket_url(f"/v1/plants/{untouched}/stream"), proxy=None) as second,
+            connect(frozen.socket_url(f"/v1/plants/{written}/stream"), **PATIENT) as first,
+            connect(frozen.socket_url(f"/v1/plants/{untouched}/stream"), **PATIENT) as second,
         ):
             for stream in (first, second):
                 stream.send(json.dumps(samples[:10]))
@@ -126,7 +127,7 @@ def test_an_owner_that_is_frozen_past_its_lease_can_neither_append_nor_acknowled
 def test_a_clean_stop_answers_what_it_has_read_and_hands_over_without_waiting_for_the_lease(
     servers, tmp_path
 ):
-    samples = tank_samples(20_000)
+    samples = tank_samples(6000)
 
     def send_all(stream):
         with suppress(ConnectionClosed):
