@@ -48,7 +48,9 @@ def measure(folder: Path) -> list[Row]:
         moved = next(
             plant for plant, owner in create_plants(first.url, owners).items() if owner == _name(third)
         )
-        waits["its owner is stopped"] = _outage(third.process.terminate, lambda: first.url, moved)
+        waits["its owner is stopped"] = _outage(
+            third.process.terminate, lambda: first.url, moved, _name(third)
+        )
         leader = nats.leader("loopwarden-log")
         waits["the stream's leader is killed"] = _outage(lambda: nats.kill(leader), lambda: first.url, moved)
     peer, shown = "embedded, killed and started at once", f"{restart:.1f} s"
@@ -139,15 +141,15 @@ def _spread(servers: Sequence[processes.Running], load: Load) -> Timing:
     return asyncio.run(run())
 
 
-def _outage(fault: Callable[[], None], url_after: Callable[[], str], plant: str) -> float:
-    """From the fault to the first sample that is acknowledged once it has had its effect."""
+def _outage(fault: Callable[[], None], url_after: Callable[[], str], plant: str, gone: str = "") -> float:
+    """From the fault to the first sample that is acknowledged, by another node than `gone`."""
     began = time.perf_counter()
     fault()
-    time.sleep(0.05)
     with httpx.Client(base_url=url_after(), trust_env=False, timeout=_LONGEST_WAIT_SECONDS) as http:
         while time.perf_counter() - began < _LONGEST_WAIT_SECONDS:
             with suppress(httpx.TransportError):
-                if http.post(f"/v1/plants/{plant}/samples", content=samples(1)[0]).is_success:
+                reply = http.post(f"/v1/plants/{plant}/samples", content=samples(1)[0])
+                if reply.is_success and reply.headers.get("loopwarden-node") != gone:
                     break
             time.sleep(0.05)
     return time.perf_counter() - began
