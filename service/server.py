@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, nullcontext, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -150,13 +150,20 @@ async def running(
         yield url_of(listener, "https" if tls else "http")
 
 
-def _deployment(data: Data) -> AbstractAsyncContextManager[Deployment]:
+@asynccontextmanager
+async def _deployment(data: Data) -> AsyncIterator[Deployment]:
     if not isinstance(data, NatsOptions):
-        return nullcontext(Embedded(Path(data)))
+        yield Embedded(Path(data))
+        return
     require_extra()
     from .cluster.node import Node
+    from .jetstream.connection import connected
+    from .jetstream.migration.journal import Journal
 
-    return Node.connected(data)
+    async with connected(data) as client:
+        (await Journal.read(client, data.name)).require_finished()
+    async with Node.connected(data) as node:
+        yield node
 
 
 @asynccontextmanager

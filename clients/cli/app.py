@@ -16,6 +16,7 @@ from .check import check
 from .demo import demo
 from .fit import fit
 from .forward import forward
+from .migrate import migrate
 from .replay import replay
 from .score import score
 from .serve import serve
@@ -43,7 +44,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (demo, serve, backup, fit, replay, forward, score, simulate, check):
+for command in (demo, serve, backup, migrate, fit, replay, forward, score, simulate, check):
     app.command()(command)
 app.add_typer(token)
 

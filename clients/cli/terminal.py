@@ -29,7 +29,9 @@ def preparing(kind: str) -> AbstractContextManager[None]:
 
 
 @contextmanager
-def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(
+    label: str, total: int | None, unit: str = "samples"
+) -> Iterator[Callable[[int, int], None]]:
     """Give a function of the part done and the samples so far. Only a terminal gets a bar."""
     if not sys.stderr.isatty():
         yield lambda done, samples: None
@@ -42,7 +44,7 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int, int],
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         TaskProgressColumn(),
-        TextColumn("{task.fields[samples]:,} samples"),
+        TextColumn("{task.fields[samples]:,} " + unit),
         TimeRemainingColumn(),
     )
     with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as progress:

@@ -1,0 +1,1 @@
+"""Moves a data folder into a cluster."""
