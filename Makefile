@@ -2,7 +2,9 @@
 VENV ?= .venv
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11 python; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
-PYTEST_ARGS ?= -n 2
+# A third worker uses the time in which the cluster's tests wait. With worksteal a file mostly stays with one
+# worker, so its servers start once.
+PYTEST_ARGS ?= -n 3 --dist worksteal
 
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -45,6 +47,8 @@ kill-test: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(KILL_ARGS)
 
 # The kernels are compiled first, so that the workers and the servers they start find them in the cache.
+# Bytecode is cached whatever the environment says, or each of those processes would compile the source anew.
+test: export PYTHONDONTWRITEBYTECODE :=
 test: $(VENV)/.installed-dev
 	$(BIN)/python -c "from loopwarden.estimators import warm_up; warm_up(print)"
 	$(BIN)/python -m pytest $(PYTEST_ARGS)

@@ -1,17 +1,28 @@
 """The public benchmarks, through the public commands, with the defaults that every user gets."""
 
+import threading
 from importlib import import_module
 
 import numpy as np
 import pytest
 
 from support.data import data_file
+from support.invoked import invoked
 from support.plants import EXAMPLES
 
 
 @pytest.fixture
 def public(monkeypatch):
+    """The commands run in this process, since starting 28 others would take longer than their work."""
     monkeypatch.syspath_prepend(EXAMPLES.parent)
+    one_at_a_time = threading.Lock()
+
+    def loopwarden(*arguments):
+        with one_at_a_time:
+            return invoked(*arguments).stdout
+
+    for name in ("commands", "batadal", "tep"):
+        monkeypatch.setattr(f"benchmarks.public.{name}.loopwarden", loopwarden)
     return lambda name: import_module(f"benchmarks.public.{name}")
 
 

@@ -5,7 +5,7 @@ import pytest
 from loopwarden.clients.plant_writing import plant_yaml
 from loopwarden.estimators import load_plant
 from loopwarden.estimators.documents import parse_document
-from support.command import loopwarden
+from support.invoked import invoked
 from support.plants import EXAMPLES, example, simulated
 
 
@@ -26,13 +26,13 @@ def test_two_commands_lead_from_an_export_to_a_named_attack(tmp_path):
     )
     plant, results = tmp_path / "plant.yaml", tmp_path / "results.jsonl"
 
-    told = loopwarden("fit", normal, "--inputs", "S[*]", "--outputs", "l*, flow", "--out", plant).stdout
+    told = invoked("fit", normal, "--inputs", "S[*]", "--outputs", "l*, flow", "--out", plant).stdout
     assert "period 60 s" in told
     assert "supports rates down to 0.05" in told
     assert load_plant(plant).outputs.names == ("L: a", "L #b", "flow")
     assert load_plant(plant).model.Q.max() < 1.5  # Lost commands were held.
 
-    loopwarden("replay", plant, later, "--out", results)
+    invoked("replay", plant, later, "--out", results)
     causes = [json.loads(line)["cause"] for line in results.read_text().splitlines()]
     assert causes[:200].count(None) > 170
     assert set(causes[215:]) == {"sensor:L #b"}
@@ -49,7 +49,7 @@ def test_two_commands_lead_from_an_export_to_a_named_attack(tmp_path):
 def test_a_failed_fit_says_why_and_leaves_the_old_plant_file(tmp_path, arguments, status, message):
     log, plant = write_log(tmp_path / "log.csv", simulated(example("keller"), 20)), tmp_path / "plant.yaml"
     plant.write_text("old")
-    assert message in loopwarden("fit", log, *arguments, "--out", plant, status=status).stderr
+    assert message in invoked("fit", log, *arguments, "--out", plant, status=status).stderr
     assert plant.read_text() == "old"
 
 

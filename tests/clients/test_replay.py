@@ -1,4 +1,4 @@
-"""`loopwarden simulate` and `loopwarden replay`, in real processes."""
+"""`loopwarden simulate` and `loopwarden replay`."""
 
 import csv
 import json
@@ -14,6 +14,7 @@ import pytest
 from loopwarden.clients import Client
 from support.command import loopwarden, started
 from support.data import data_file
+from support.invoked import invoked
 from support.server import Server
 
 TCLAB = Path(__file__).parents[2] / "examples" / "plants" / "tclab.yaml"
@@ -50,7 +51,7 @@ def tank(tmp_path_factory) -> Path:
     folder = tmp_path_factory.mktemp("tank")
     (folder / "tank.yaml").write_text(PLANT)
     (folder / "scenario.yaml").write_text(SCENARIO)
-    loopwarden("simulate", folder / "scenario.yaml", "--out", folder / "log.jsonl")
+    invoked("simulate", folder / "scenario.yaml", "--out", folder / "log.jsonl")
     done = loopwarden("replay", folder / "tank.yaml", folder / "log.jsonl", "--out", folder / "results.jsonl")
     (folder / "summary.txt").write_text(done.stdout, encoding="utf-8")
     return folder
@@ -85,8 +86,8 @@ def test_replay_here_replay_on_a_server_and_http_give_the_same_numbers(tank, ser
 
 def test_a_simulated_csv_log_holds_the_truth_and_replays_like_its_json_twin(tank, tmp_path):
     log, out = tmp_path / "log.csv", tmp_path / "results.csv"
-    loopwarden("simulate", tank / "scenario.yaml", "--out", log)
-    loopwarden("replay", tank / "tank.yaml", log, "--out", out, "--fail-on-alarm", status=3)
+    invoked("simulate", tank / "scenario.yaml", "--out", log)
+    invoked("replay", tank / "tank.yaml", log, "--out", out, "--fail-on-alarm", status=3)
     rows = read_table(log)
     assert "'=LT 1" in rows[0]
     assert [(rows[k]["true_cause"], float(rows[k]["true_sensor_bias:level"])) for k in (299, 300)] == [
@@ -100,7 +101,7 @@ def test_a_simulated_csv_log_holds_the_truth_and_replays_like_its_json_twin(tank
 
 
 def test_seed_and_steps_replace_those_of_the_scenario(tank, tmp_path):
-    loopwarden("simulate", tank / "scenario.yaml", "--out", tmp_path / "log.jsonl", "--seed", 0, "--steps", 9)
+    invoked("simulate", tank / "scenario.yaml", "--out", tmp_path / "log.jsonl", "--seed", 0, "--steps", 9)
     samples = read_lines(tmp_path / "log.jsonl")
     assert [sample["k"] for sample in samples] == list(range(9))
     assert samples != read_lines(tank / "log.jsonl")[:9]
@@ -116,11 +117,11 @@ def test_a_plant_with_samples_is_touched_only_as_the_user_says(tank, server):
 
         client.put_plant("live", tank / "tank.yaml")
         client.send("live", read_lines(tank / "log.jsonl")[:5])
-        assert "--reset" in loopwarden(*command, status=1).stderr
+        assert "--reset" in invoked(*command, status=1).stderr
         assert state() == (1, 5)
-        loopwarden(*command, "--append")
+        invoked(*command, "--append")
         assert state() == (1, 700)
-        loopwarden(*command, "--reset")
+        invoked(*command, "--reset")
         assert state() == (2, 700)
 
 
@@ -132,7 +133,7 @@ def test_a_row_out_of_order_is_named_by_its_line_and_leaves_the_old_output(tank,
     options = ["--out", tmp_path / "out.csv"]
     if remote:
         options += ["--url", request.getfixturevalue("server").url]
-    done = loopwarden("replay", tank / "tank.yaml", tmp_path / "log.csv", *options, status=1)
+    done = invoked("replay", tank / "tank.yaml", tmp_path / "log.csv", *options, status=1)
     assert "log.csv, line 602: " in done.stderr.splitlines()[-1]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["log.csv", "out.csv"]
     assert (tmp_path / "out.csv").read_text() == "old"
@@ -152,13 +153,13 @@ def test_a_row_out_of_order_is_named_by_its_line_and_leaves_the_old_output(tank,
 )
 def test_a_mistake_is_told_in_one_line(tank, monkeypatch, arguments, message):
     monkeypatch.chdir(tank)
-    (line,) = loopwarden(*arguments.split(), status=1).stderr.splitlines()
+    (line,) = invoked(*arguments.split(), status=1).stderr.splitlines()
     assert message in line
 
 
 def test_the_real_tclab_log_replays_without_an_alarm_or_a_note():
     log = data_file("tclab/mimo_steps_1s.txt")
-    done = loopwarden("replay", TCLAB, log, "--fail-on-alarm")
+    done = invoked("replay", TCLAB, log, "--fail-on-alarm")
     assert done.stdout == f"{len(log.read_text().splitlines()) - 1:,} samples, no alarm.\n"
     assert "Note" not in done.stderr
 
