@@ -13,7 +13,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from loopwarden.clients import Client, ClientError
-from support.command import loopwarden
+from support.invoked import invoked
 from support.nats import NatsServers
 from support.nodes import nodes
 from support.traffic import TANKS, in_process, random_walk, tank_samples
@@ -113,9 +113,9 @@ def test_replay_and_forward_take_several_addresses(owner, down, tmp_path):
     (tmp_path / "plant.json").write_text(json.dumps(document))
     (tmp_path / "log.csv").write_text("level\n1\n2\n")
     (tmp_path / "notice.log").write_text(json.dumps({"ts": time.time(), "note": "A", "id.resp_p": 502}))
-    loopwarden("replay", tmp_path / "plant.json", tmp_path / "log.csv", "--url", urls, "--id", plant)
+    invoked("replay", tmp_path / "plant.json", tmp_path / "log.csv", "--url", urls, "--id", plant)
     assert owner.http.get(f"/v1/plants/{plant}").json()["samples"] == 2
-    assert "matches: 1;" in loopwarden("forward", tmp_path / "notice.log", "--url", urls, "--once").stderr
+    assert "matches: 1;" in invoked("forward", tmp_path / "notice.log", "--url", urls, "--once").stderr
 
 
 def test_a_stream_and_a_watch_pass_a_node_that_is_down_one_that_dies_and_one_that_freezes(trio, down):
