@@ -109,4 +109,9 @@ def test_every_dependency_is_pinned_to_a_version_that_the_project_allows():
 
 def test_compose_publishes_the_service_to_this_machine_only():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text(encoding="utf-8"))["services"]
-    assert {port.split(":")[0] for service in services.values() for port in service["ports"]} == {"127.0.0.1"}
+    published = {name: service["ports"] for name, service in services.items() if "ports" in service}
+    ports = [port for each in published.values() for port in each]
+    assert published.keys() == {"loopwarden", "balancer"}
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+    assert len({re.search(r":-(\d+)}", port)[1] for port in ports}) == len(ports)
+    assert [name for name, service in services.items() if "profiles" not in service] == ["loopwarden"]
