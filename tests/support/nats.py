@@ -96,3 +96,32 @@ class NatsServers:
         except OSError as error:
             getattr(error, "close", lambda: None)()
             return {}
+
+
+class ComposedServers(NatsServers):
+    """The servers of docker-compose.yml, from its very files, with loopback for the containers' addresses."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self._files = Path(__file__).parents[2] / "compose"
+        script = ["sh", self._files / "passwords.sh", folder, folder]
+        subprocess.run(script, check=True)
+        self.password_file = folder / "password"
+
+    def _configuration(self, number: int, home: Path) -> str:
+        passwords = (self._folder / "passwords.conf").read_text()
+        for other, port in enumerate(self._routes, 1):
+            passwords = passwords.replace(f"nats-{other}:6222", f"127.0.0.1:{port}")
+        (home / "secrets").mkdir(exist_ok=True)
+        (home / "secrets" / "passwords.conf").write_text(passwords)
+        text = (self._files / "nats.conf").read_text()
+        for theirs, ours in {
+            "$SERVER_NAME": f"n{number}",
+            "0.0.0.0:4222": f"127.0.0.1:{self.ports[number]}",
+            "0.0.0.0:6222": f"127.0.0.1:{self._routes[number]}",
+            "127.0.0.1:8222": f"127.0.0.1:{self._monitors[number]}",
+            '"/data"': json.dumps(str(home)),
+        }.items():
+            assert theirs in text
+            text = text.replace(theirs, ours)
+        return f"{text}\nlog_file: {json.dumps(str(home / 'server.log'))}"
