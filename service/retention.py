@@ -5,10 +5,11 @@ import logging
 import math
 import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from datetime import UTC, datetime
 
 from .alarms.book import iso
+from .background import in_background
 from .errors import StorageError
 from .retention_policy import Policy, show_size
 from .storage import Store, Usage
@@ -36,13 +37,8 @@ class Retention:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Enter it after delivery has opened its cursors, which hold back the events not yet delivered."""
-        task = asyncio.create_task(self._keep_time())
-        try:
+        async with in_background(self._keep_time()):
             yield
-        finally:
-            task.cancel()
-            with suppress(asyncio.CancelledError):
-                await task
 
     async def enforce(self) -> None:
         """One pass."""

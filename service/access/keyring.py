@@ -5,6 +5,7 @@ import logging
 from collections.abc import AsyncIterator, Callable, Hashable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
+from ..background import in_background
 from ..errors import StorageError, Unauthorized
 from .callers import LOCAL, Caller
 from .tokens import TokenStore, digest
@@ -46,12 +47,8 @@ class Keyring:
                     await self._reload()
 
         await self._load()
-        task = asyncio.create_task(follow())
-        try:
+        async with in_background(follow()):
             yield
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
 
     async def refresh(self) -> None:
         """Catch up with the store, if it has changed."""

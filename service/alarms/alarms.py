@@ -3,12 +3,13 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from weakref import WeakValueDictionary
 
 import orjson
 
 from ...estimators import parse_plant
+from ..background import in_background
 from ..errors import AlarmNotFound, InvalidRequest, Moving, PlantNotFound, ServiceError, quote
 from ..storage import Revision, Store
 from .book import Alarm, Book, Outage, iso
@@ -42,13 +43,8 @@ class Alarms:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         """Let shelves expire."""
-        clock = asyncio.create_task(self._keep_time())
-        try:
+        async with in_background(self._keep_time()):
             yield
-        finally:
-            clock.cancel()
-            with suppress(asyncio.CancelledError):
-                await clock
 
     def adopt(self, plant_id: str, stored: Revision | None) -> None:
         """Go on from what is stored."""

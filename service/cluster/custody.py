@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from weakref import WeakValueDictionary
 
+from ..background import in_background
 from ..errors import Moving, ServiceError, StorageError
 from ..fleet import Fleet
 from ..ingest.intake import Intake
@@ -75,12 +76,8 @@ class Custody:
     @asynccontextmanager
     async def following(self) -> AsyncIterator[None]:
         """Take over plants that nobody asks for too: a silent feed and a shelf's end need an owner."""
-        task = asyncio.create_task(self._follow())
-        try:
+        async with in_background(self._follow()):
             yield
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
 
     async def _follow(self) -> None:
         while not self._fleet.stopping:

@@ -17,7 +17,8 @@ from ..errors import Moving, ServiceError, Unavailable
 from ..fleet import PLANT_ID
 from .custody import Custody
 from .membership import Membership
-from .tunnel import Broken, Tunnel, Tunnels
+from .pipe import Broken
+from .tunnel import Tunnel, Tunnels
 
 _FORWARDED = "loopwarden.forwarded"
 _CARRIED = ("type", "method", "scheme", "path", "raw_path", "query_string", "http_version", "client")

@@ -8,6 +8,7 @@ import orjson
 
 from ..access.callers import Caller, Role
 from ..access.tokens import Token
+from ..background import in_background
 from ..errors import StorageError
 from .settings import Settings
 from .stream import Conflict
@@ -42,12 +43,8 @@ class JetStreamTokens:
                     await self._copy()
 
         await self._copy()
-        task = asyncio.create_task(follow())
-        try:
+        async with in_background(follow()):
             yield
-        finally:
-            task.cancel()
-            await asyncio.wait([task])
 
     def version(self) -> Hashable:
         return self._version
