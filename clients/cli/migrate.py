@@ -2,6 +2,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Annotated
 
 import typer
 
@@ -13,7 +14,13 @@ _LINE_SECONDS = 10
 
 
 @with_cluster
-def migrate(data: DataFolder = DEFAULT_DATA, cluster: NatsOptions | None = None) -> None:
+def migrate(
+    data: DataFolder = DEFAULT_DATA,
+    cluster: NatsOptions | None = None,
+    abandon: Annotated[
+        bool, typer.Option("--abandon", help="Instead, give up an unfinished move and delete its plants.")
+    ] = False,
+) -> None:
     """Move a data folder into a cluster.
 
     Stop the folder's server and the cluster's nodes first. The folder is left as it is. If the move is
@@ -26,6 +33,8 @@ def migrate(data: DataFolder = DEFAULT_DATA, cluster: NatsOptions | None = None)
 
     from ...service.jetstream.migration import moving
 
+    if abandon:
+        return print(asyncio.run(moving.abandon(cluster)))
     moved = asyncio.run(moving.migrate(data, cluster, _stage))
     if moved is None:
         print(f"{data} has already been moved into the cluster {cluster.name}. Nothing was changed.")

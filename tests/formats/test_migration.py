@@ -16,7 +16,7 @@ from loopwarden.service.access.tokens import add_token, new_secret
 from loopwarden.service.errors import StartupError, StorageError
 from loopwarden.service.jetstream.connection import connected
 from loopwarden.service.jetstream.migration import source
-from loopwarden.service.jetstream.migration.moving import Moved, migrate
+from loopwarden.service.jetstream.migration.moving import Moved, abandon, migrate
 from loopwarden.service.jetstream.settings import Settings
 from loopwarden.service.jetstream.stream import Stream
 from loopwarden.service.jetstream.tokens import JetStreamTokens
@@ -230,12 +230,16 @@ def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster)
     assert with_store(cluster, lambda store: store.plants()) == []
 
 
-def test_a_sample_that_changes_on_the_way_fails_the_move(folder, cluster, monkeypatch):
+def test_a_sample_that_changes_on_the_way_fails_the_move_which_can_be_given_up(folder, cluster, monkeypatch):
     publish = Stream.publish
 
     def alter(stream, subject, data, *arguments, **options):
         return publish(stream, subject, data.replace(b"sample 7", b"sample 8"), *arguments, **options)
 
+    with_store(cluster, lambda store: store.open_revision("own", 1, b"the cluster's"))
     monkeypatch.setattr(Stream, "publish", alter)
-    with pytest.raises(StorageError, match=r"differ in the samples in revision 1 of 'b'|'b' is damaged"):
+    with pytest.raises(StorageError, match=r"differ in the samples in revision 1 of 'b'"):
         asyncio.run(move(folder, cluster))
+    assert "Plants deleted: 2." in asyncio.run(abandon(cluster))
+    assert [each.plant for each in with_store(cluster, lambda store: store.plants())] == ["own"]
+    assert "Nothing was changed" in asyncio.run(abandon(cluster))

@@ -11,12 +11,15 @@ from ..settings import Settings
 
 _KIND, _KEY = "move", "all"
 
+START_OVER = "give the move up with `loopwarden migrate --abandon`"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Move:
     source: str
     """The folder's identity."""
     folder: str
+    last_seq: int
     last_event: int
     last_lease: int
     """The cluster's, when it began. While no node has run since, all that follows is this move's."""
@@ -38,17 +41,27 @@ class Journal:
     def of(self, source: str) -> Move | None:
         return self._moves.get(source)
 
+    @property
+    def unfinished(self) -> Move | None:
+        return next((move for move in self._moves.values() if not move.done), None)
+
     def require_finished(self) -> None:
-        for move in self._moves.values():
-            if not move.done:
-                raise StartupError(
-                    f"the move of {move.folder} into this cluster is not finished; run `loopwarden migrate` "
-                    "again on that folder as it was then, or choose another --nats-name"
-                )
+        if (move := self.unfinished) is not None:
+            raise StartupError(
+                f"the move of {move.folder} into this cluster is not finished; run `loopwarden migrate` "
+                f"again on that folder as it was then, or {START_OVER}"
+            )
 
     async def note(self, move: Move) -> None:
         self._moves[move.source] = move
-        self._seq = await self._settings.put(_KIND, _KEY, orjson.dumps([*self._moves.values()]), self._seq)
+        await self._save()
 
     async def finish(self, move: Move) -> None:
         await self.note(replace(move, done=True))
+
+    async def forget(self, move: Move) -> None:
+        del self._moves[move.source]
+        await self._save()
+
+    async def _save(self) -> None:
+        self._seq = await self._settings.put(_KIND, _KEY, orjson.dumps([*self._moves.values()]), self._seq)

@@ -19,7 +19,7 @@ from ..store import JetStreamStore
 from ..stream import Refusal, Stream
 from ..tokens import JetStreamTokens
 from .history import copy_cursors, copy_history, verify_history
-from .journal import Journal, Move
+from .journal import START_OVER, Journal, Move
 from .plants import Count, copy_plant, differs, verify_plant
 from .source import Source, held
 
@@ -50,6 +50,30 @@ async def migrate(folder: Path, options: NatsOptions, stage: Stage) -> Moved | N
                 await store.close()
 
 
+async def abandon(options: NatsOptions) -> str:
+    """Give up an unfinished move, so that nodes can start again. Returns what was done, for the user."""
+    async with connected(options) as client:
+        last_lease, journal = (
+            await _last_lease(client, options.name),
+            await Journal.read(client, options.name),
+        )
+        if (move := journal.unfinished) is None:
+            return "No move is unfinished. Nothing was changed."
+        if last_lease != move.last_lease:
+            outcome = "A node has run since, so its plants were left: delete them, as they may be incomplete."
+        else:
+            store = await JetStreamStore.open(client, options.name)
+            try:
+                moved = [each.plant for each in await store.plants() if each.serial > move.last_seq]
+                for plant in moved:
+                    await store.delete(plant)
+            finally:
+                await store.close()
+            outcome = f"Plants deleted: {len(moved):,}."
+        await journal.forget(move)
+    return f"Gave up the move of {move.folder}. {outcome} Any tokens and events that it copied stay."
+
+
 class _Mover:
     def __init__(
         self, source: Source, tokens: list[Token], client: Client, name: str, store: JetStreamStore
@@ -59,7 +83,7 @@ class _Mover:
 
     async def run(self, folder: Path, stage: Stage) -> Moved | None:
         source, store = self._source, self._store
-        last_lease, identity = await self._last_lease(), source.identity()
+        last_lease, identity = await _last_lease(self._client, self._name), source.identity()
         journal = await Journal.read(self._client, self._name)
         token_store = JetStreamTokens(await Settings.open(self._client, self._name))
         if (move := journal.of(identity)) is None:
@@ -73,7 +97,13 @@ class _Mover:
         if move is None:
             newest = await store.alarms.newest_events(Selection(), None, 1)
             last_event = newest[0].number if newest else 0
-            move = Move(source=identity, folder=str(folder), last_event=last_event, last_lease=last_lease)
+            move = Move(
+                source=identity,
+                folder=str(folder),
+                last_seq=(await store.writer.stream.state())["last_seq"],
+                last_event=last_event,
+                last_lease=last_lease,
+            )
             await self._require_no_node_since(move)
             await journal.note(move)
         await self._require_no_node_since(move)
@@ -97,26 +127,10 @@ class _Mover:
         await journal.finish(move)
         return Moved(len(source.plants()), samples, alarms, events, len(self._tokens))
 
-    async def _last_lease(self) -> int:
-        """Raises while a node holds one."""
-        try:
-            state = await Stream(self._client, f"{self._name}-leases").state()
-        except Refusal as refusal:
-            if refusal.number != _NO_STREAM:
-                raise
-            return 0
-        if state["messages"]:
-            raise StartupError(
-                f"nodes of the cluster {self._name} are running; stop them all first. The lease of a node "
-                "that was killed runs out within a minute"
-            )
-        return int(state["last_seq"])
-
     async def _require_no_node_since(self, move: Move) -> None:
-        if await self._last_lease() != move.last_lease:
+        if await _last_lease(self._client, self._name) != move.last_lease:
             raise StartupError(
-                "a node has run since this move began, and may have changed the half-moved plants; move the "
-                "folder again under a new --nats-name"
+                f"a node has run since this move began, and may have changed its plants; {START_OVER}"
             )
 
     async def _require_room(self) -> None:
@@ -175,6 +189,22 @@ class _Mover:
         settings = Stream(self._client, f"{self._name}-settings")
         subjects = await settings.subjects(f"{self._name}.setting.cursor.*")
         return [bytes.fromhex(subject.rpartition(".")[2]).decode() for subject in subjects]
+
+
+async def _last_lease(client: Client, name: str) -> int:
+    """Raises while a node holds one."""
+    try:
+        state = await Stream(client, f"{name}-leases").state()
+    except Refusal as refusal:
+        if refusal.number != _NO_STREAM:
+            raise
+        return 0
+    if state["messages"]:
+        raise StartupError(
+            f"nodes of the cluster {name} are running; stop them all first. The lease of a node "
+            "that was killed runs out within a minute"
+        )
+    return int(state["last_seq"])
 
 
 async def _for_each(plants: Sequence[str], work: Callable[[str], Awaitable[None]]) -> None:

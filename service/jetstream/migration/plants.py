@@ -10,6 +10,7 @@ from ...errors import StorageError
 from ..entries import Closed, Log, last_seconds
 from ..reading import Reader
 from ..writing import Turn
+from .journal import START_OVER
 from .source import Kept, Source
 
 Count = Callable[[int], None]
@@ -26,7 +27,7 @@ async def copy_plant(source: Source, turn: Turn, count: Count) -> None:
             await _copy_records(source, turn, kept, log, count)
     state, feeds = turn.head.state, source.feeds(turn.plant)
     book, version = source.book(turn.plant)
-    if (state.feeds.keys(), state.book_version) != (feeds.keys(), version):
+    if state.feeds.keys() != feeds.keys() or state.book_version != version:
         staged = {name: await turn.stage(value) for name, value in feeds.items()}
         await turn.commit(replace(state, feeds=staged, book=book, book_version=version))
 
@@ -104,4 +105,4 @@ async def verify_plant(source: Source, reader: Reader, plant: str, count: Count)
 
 
 def differs(what: str) -> StorageError:
-    return StorageError(f"the cluster and the folder differ in {what}; move it again under a new --nats-name")
+    return StorageError(f"the cluster and the folder differ in {what}; {START_OVER}")
