@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
@@ -51,11 +53,15 @@ def test_the_alarm_keeps_its_rate_on_errors_that_are_neither_gaussian_nor_white(
     assert 0.3 * stated < estimate(result.document, log(1)).alarm.mean() < 2 * stated
 
 
+@pytest.fixture(scope="module")
+def fitted_keller():
+    old = simulated(example("keller"), 3000, commands=STEPS)
+    return fitted(old.y, old.u).document
+
+
 @pytest.mark.parametrize("alone", [False, True])
-def test_the_cause_names_the_attacked_channel(alone):
-    plant = example("keller")
-    old = simulated(plant, 3000, commands=STEPS)
-    document = fitted(old.y, old.u).document
+def test_the_cause_names_the_attacked_channel(fitted_keller, alone):
+    plant, document = example("keller"), deepcopy(fitted_keller)
     document["estimator"]["window"]["alone"] = alone
     for channel in parse_plant(plant).channels:
         attack = {"on": channel, "start": 100, "end": 300, "size": 5}
