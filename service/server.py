@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -150,20 +150,13 @@ async def running(
         yield url_of(listener, "https" if tls else "http")
 
 
-@asynccontextmanager
-async def _deployment(data: Data) -> AsyncIterator[Deployment]:
+def _deployment(data: Data) -> AbstractAsyncContextManager[Deployment]:
     if not isinstance(data, NatsOptions):
-        yield Embedded(Path(data))
-        return
+        return nullcontext(Embedded(Path(data)))
     require_extra()
     from .cluster.node import Node
-    from .jetstream.connection import connected
-    from .jetstream.migration.journal import Journal
 
-    async with connected(data) as client:
-        (await Journal.read(client, data.name)).require_finished()
-    async with Node.connected(data) as node:
-        yield node
+    return Node.connected(data)
 
 
 @asynccontextmanager

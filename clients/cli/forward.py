@@ -10,7 +10,9 @@ def forward(
     log_file: Annotated[
         Path, typer.Argument(metavar="LOG", help="Suricata's eve.json, or Zeek's notice.log.")
     ],
-    url: Annotated[str, typer.Option(metavar="SERVER", help="The server.")] = "http://127.0.0.1:8000",
+    url: Annotated[
+        str, typer.Option(metavar="SERVER", help="The server, or several: A,B.")
+    ] = "http://127.0.0.1:8000",
     plant_id: Annotated[
         str | None,
         typer.Option("--id", metavar="ID", help="Only for this plant.  [default: all that have ids_rules]"),

@@ -20,7 +20,7 @@ def replay(
         typer.Option("--report", metavar="FILE", help="Write plots and alarms to this .html file."),
     ] = None,
     url: Annotated[
-        str | None, typer.Option(metavar="SERVER", help="Send the samples to this server.")
+        str | None, typer.Option(metavar="SERVER", help="Send the samples to this server, or to A,B.")
     ] = None,
     token: options.Token = None,
     ca_file: options.CaFile = None,

@@ -22,6 +22,7 @@ from ..errors import InvalidRequest, NotFound, StartupError, Unavailable
 from ..fleet import Fleet
 from ..ingest.intake import Intake
 from ..jetstream.connection import connected
+from ..jetstream.migration.journal import Journal
 from ..jetstream.settings import Settings
 from ..jetstream.store import JetStreamStore
 from ..jetstream.tokens import JetStreamTokens
@@ -60,6 +61,7 @@ class Node:
     @asynccontextmanager
     async def connected(cls, options: NatsOptions) -> AsyncIterator[Self]:
         async with connected(options) as client:
+            (await Journal.read(client, options.name)).require_finished()
             tokens = JetStreamTokens(await Settings.open(client, options.name))
             async with tokens.following():
                 yield cls(client, options.name, tokens)

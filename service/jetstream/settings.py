@@ -1,4 +1,4 @@
-"""Small values that are replaced rather than added to: delivery cursors and tokens."""
+"""Small values that are replaced rather than added to: delivery cursors, tokens and the journal of moves."""
 
 from typing import Self
 
@@ -32,6 +32,10 @@ class Settings:
         """Rises with every change."""
         last = await self._stream.last(f"{self._prefix}.{kind}.*")
         return 0 if last is None else last.seq
+
+    async def keys(self, kind: str) -> list[str]:
+        subjects = await self._stream.subjects(f"{self._prefix}.{kind}.*")
+        return [bytes.fromhex(subject.rpartition(".")[2]).decode() for subject in subjects]
 
     async def values(self, kind: str) -> list[bytes]:
         found: dict[str, bytes] = {}

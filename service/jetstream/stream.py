@@ -26,11 +26,12 @@ _ATTEMPT_SECONDS = 2.0
 _BATCH_BYTES = 2**20
 
 # JetStream's error codes.
+_NO_PEERS = 10005
 _NO_MESSAGE = 10037
 _NO_STREAM = 10059
 _WRONG_LAST_SEQUENCE = 10071
-# No leader, a replica that is offline, a write in flight on the subject.
-_PASSING = {10008, 10118, 10164}
+# Servers that are still starting, no leader, a replica that is offline, a write in flight on the subject.
+_PASSING = {_NO_PEERS, 10008, 10118, 10164}
 
 
 class Stored(NamedTuple):
@@ -227,7 +228,7 @@ class Stream:
             try:
                 return await attempt()
             except Refusal as refusal:
-                if not refusal.may_pass:
+                if not refusal.may_pass or (refusal.number == _NO_PEERS and time.monotonic() >= deadline):
                     raise
             except nats.errors.MaxPayloadError:
                 raise StorageError("a message is larger than the NATS servers' max_payload") from None

@@ -1,73 +1,31 @@
-"""Data folders of other releases. write.py made the archive."""
+"""Data of other releases. write.py made the folder's archive, and write_streams.py the cluster's."""
 
 import asyncio
-import json
 import shutil
 import sqlite3
-import tarfile
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from loopwarden.service.errors import StartupError
 from loopwarden.service.recovery import recover
-from loopwarden.service.retention_policy import Policy
 from loopwarden.service.storage.backup import back_up
-from support.receivers import receivers, until
-from support.stores import send, served, with_store
-
-EVERYTHING = Policy(days=None, size=None, alarm_days=None)
+from support.formats import assert_reads_whole_and_goes_on, restore_streams, unpack_folder
+from support.stores import served, with_store
 
 
 @pytest.fixture
 def expected(tmp_path):
-    """Unpacks the folder of format 1 as `data`."""
-    (tmp_path / "data").mkdir()
-    with tarfile.open(Path(__file__).with_name("1.tar.xz")) as archive:
-        for member in archive:
-            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-    return json.loads((tmp_path / "expected.json").read_text())
-
-
-def to_rounding(value):
-    if isinstance(value, dict):
-        return {key: to_rounding(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [to_rounding(item) for item in value]
-    return pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
+    return unpack_folder(tmp_path)
 
 
 def test_a_folder_of_format_1_reads_whole_and_goes_on(tmp_path, expected):
-    delivery, events = tmp_path / "delivery.json", expected["replies"]["/events"]["events"][::-1]
-    waiting = events[expected["delivered"] :]
-    states = {alarm["state"] for alarm in expected["replies"]["/alarms"]["alarms"]}
-    assert states == {"unacknowledged", "acknowledged", "returned", "shelved", "normal"}
+    assert_reads_whole_and_goes_on(tmp_path / "data", expected, tmp_path)
 
-    async def scenario(syslog):
-        async with served(tmp_path / "data", delivery=delivery, keep=EVERYTHING) as http:
-            assert (await http.get("/v1/plants")).status_code == 401
-            http.headers["Authorization"] = f"Bearer {expected['token']}"
-            for path, reply in expected["replies"].items():
-                assert (await http.get(f"/v1{path}")).json() == reply, path
 
-            await asyncio.to_thread(until, lambda: len(syslog.got) >= len(waiting))
-            assert all(event["id"] in line for event, line in zip(waiting, syslog.got, strict=True))
-
-            for plant, onward in expected["onward"].items():
-                results = await send(http, plant, onward["samples"])
-                assert results == to_rounding(onward["results"]), plant
-
-            await http.post("/v1/plants/tagged/tags", json={"t": 1_700_000_001, "flow": 0.5})
-            samples = (await http.get("/v1/plants/tagged/samples")).json()["samples"]
-            assert [sample["y"] for sample in samples] == [[50, 0], [0.25, 0.5]]
-
-    with receivers("udp") as (syslog,):
-        syslog.listen()
-        delivery.write_text(
-            json.dumps({"targets": [{"name": "siem", "url": f"udp://127.0.0.1:{syslog.port}"}]})
-        )
-        asyncio.run(scenario(syslog))
+def test_the_streams_of_format_1_read_whole_and_go_on(tmp_path, expected, cluster):
+    asyncio.run(restore_streams(cluster))
+    assert_reads_whole_and_goes_on(cluster, expected, tmp_path)
 
 
 def test_the_snapshots_of_format_1_are_used_and_not_rebuilt(tmp_path, expected):

@@ -1,12 +1,8 @@
 """A data folder moves into a cluster whole, once, and only where there is room for it."""
 
 import asyncio
-import itertools
-import json
 import sqlite3
-import tarfile
 from contextlib import closing, nullcontext
-from pathlib import Path
 
 import pytest
 
@@ -20,25 +16,10 @@ from loopwarden.service.jetstream.migration.moving import Moved, abandon, migrat
 from loopwarden.service.jetstream.settings import Settings
 from loopwarden.service.jetstream.stream import Stream
 from loopwarden.service.jetstream.tokens import JetStreamTokens
-from loopwarden.service.nats_options import NatsOptions
 from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Selection
 from support.command import loopwarden
-from support.nats import NatsServers
-from support.receivers import receivers, until
-from support.stores import moment, opened, records, send, served, with_store
-
-_numbers = itertools.count()
-
-
-@pytest.fixture(scope="module")
-def nats(tmp_path_factory):
-    with NatsServers(tmp_path_factory.mktemp("nats")) as servers:
-        yield servers
-
-
-@pytest.fixture
-def cluster(nats):
-    return NatsOptions(urls=tuple(nats.urls.split(",")), name=f"moved-{next(_numbers)}")
+from support.formats import assert_reads_whole_and_goes_on, unpack_folder
+from support.stores import moment, opened, records, served, with_store
 
 
 def move(folder, cluster):
@@ -95,50 +76,21 @@ async def everything(store):
     return found
 
 
-def to_rounding(value):
-    if isinstance(value, dict):
-        return {key: to_rounding(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [to_rounding(item) for item in value]
-    return pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
-
-
 def test_a_node_serves_a_moved_folder_as_its_server_did_and_goes_on(tmp_path, nats, cluster):
-    data, delivery = tmp_path / "data", tmp_path / "delivery.json"
-    data.mkdir()
-    with tarfile.open(Path(__file__).with_name("1.tar.xz")) as archive:
-        for member in archive:
-            (tmp_path / member.name).write_bytes(archive.extractfile(member).read())
-    expected = json.loads((tmp_path / "expected.json").read_text())
-    waiting = expected["replies"]["/events"]["events"][::-1][expected["delivered"] :]
+    data, expected = tmp_path / "data", unpack_folder(tmp_path)
     before = {path.name: path.read_bytes() for path in data.iterdir()}
-
     done = loopwarden("migrate", "--data", data, "--nats", nats.urls, "--nats-name", cluster.name)
     assert f"Plants: {len(expected['replies']['/plants']['plants'])};" in done.stdout
     assert {path.name: path.read_bytes() for path in data.iterdir()} == before | {"lock": b""}
+    assert_reads_whole_and_goes_on(cluster, expected, tmp_path)
 
-    async def scenario(syslog):
-        async with served(cluster, delivery=delivery) as http:
-            assert (await http.get("/v1/plants")).status_code == 401
-            http.headers["Authorization"] = f"Bearer {expected['token']}"
-            for path, reply in expected["replies"].items():
-                assert (await http.get(f"/v1{path}")).json() == reply, path
-            await asyncio.to_thread(until, lambda: len(syslog.got) >= len(waiting))
-            assert all(event["id"] in line for event, line in zip(waiting, syslog.got, strict=True))
-            for plant, onward in expected["onward"].items():
-                assert await send(http, plant, onward["samples"]) == to_rounding(onward["results"]), plant
-            await http.post("/v1/plants/tagged/tags", json={"t": 1_700_000_001, "flow": 0.5})
-            samples = (await http.get("/v1/plants/tagged/samples")).json()["samples"]
-            assert [sample["y"] for sample in samples] == [[50, 0], [0.25, 0.5]]
+    async def again():
+        async with served(cluster):
             with pytest.raises(StartupError, match="are running; stop them"):
                 await move(data, cluster)
         assert await move(data, cluster) is None
 
-    with receivers("udp") as (syslog,):
-        syslog.listen()
-        target = {"name": "siem", "url": f"udp://127.0.0.1:{syslog.port}"}
-        delivery.write_text(json.dumps({"targets": [target]}))
-        asyncio.run(scenario(syslog))
+    asyncio.run(again())
 
 
 def test_a_move_that_is_cut_off_after_every_entry_ends_as_a_whole_one(folder, cluster, monkeypatch):

@@ -4,8 +4,6 @@ import httpx
 import pytest
 
 from loopwarden.clients import Client
-from loopwarden.service.nats_options import NatsOptions
-from support.nats import NatsServers
 from support.server import Server
 from support.traffic import TANKS
 
@@ -40,19 +38,6 @@ def new_plant(client):
         return plant_id
 
     return create
-
-
-@pytest.fixture(scope="session")
-def nats(tmp_path_factory):
-    """Three servers, shared by the tests that do them no harm."""
-    with NatsServers(tmp_path_factory.mktemp("nats")) as servers:
-        yield servers
-
-
-@pytest.fixture
-def cluster(nats):
-    """A cluster of the test's own on the shared servers."""
-    return NatsOptions(urls=tuple(nats.urls.split(",")), name=f"test-{next(_numbers)}")
 
 
 @pytest.fixture(params=["sqlite", "jetstream"])

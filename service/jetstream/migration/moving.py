@@ -186,9 +186,7 @@ class _Mover:
 
     async def _targets(self) -> list[str]:
         """Those that have a cursor in the cluster."""
-        settings = Stream(self._client, f"{self._name}-settings")
-        subjects = await settings.subjects(f"{self._name}.setting.cursor.*")
-        return [bytes.fromhex(subject.rpartition(".")[2]).decode() for subject in subjects]
+        return await (await Settings.open(self._client, self._name)).keys("cursor")
 
 
 async def _last_lease(client: Client, name: str) -> int:
