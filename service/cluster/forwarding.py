@@ -150,7 +150,8 @@ class Forwarder:
             if scope["type"] == "websocket":
                 tasks.append(asyncio.create_task(self._end_with_this_node(tunnel)))
             try:
-                with suppress(OSError):  # The client has gone.
+                # The client has gone, or uvicorn has closed its socket, as after an unanswered ping.
+                with suppress(OSError, RuntimeError):
                     while (message := await tunnel.receive())["type"] != "ended":
                         await send(message)
                     if message["refusal"]:
