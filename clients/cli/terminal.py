@@ -9,7 +9,8 @@ from functools import partial
 from ...service.reminders import repeating
 from ..channels import printable
 
-_preparing_since: dict[str, float] = {}
+_QUIET_SECONDS = 5
+_told_preparing: list[float] = []
 
 
 def tell(message: str) -> None:
@@ -17,10 +18,15 @@ def tell(message: str) -> None:
 
 
 def tell_preparing(kind: str) -> None:
-    if waited := round(time.monotonic() - _preparing_since.setdefault(kind, time.monotonic())):
-        tell(f"Still compiling the {kind} estimator, after {waited} s (this can take a minute or two)")
+    """From the cache, all the estimators load before a second line is due."""
+    now = time.monotonic()
+    if not _told_preparing:
+        tell("Preparing the estimators (slow only the first time)")
+    elif now - _told_preparing[-1] >= _QUIET_SECONDS:
+        tell(f"Compiling {kind}, after {now - _told_preparing[0]:.0f} s (all take a minute or two)")
     else:
-        tell(f"Preparing the {kind} estimator (slow only the first time)")
+        return
+    _told_preparing.append(now)
 
 
 def preparing(kind: str) -> AbstractContextManager[None]:

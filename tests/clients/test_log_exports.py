@@ -74,7 +74,7 @@ def moments(samples):
 )
 def test_every_export_gives_the_results_of_the_clean_log(name):
     def export(name):
-        return data_file(f"../exports/{name}")
+        return data_file(name, "LOOPWARDEN_EXPORTS")
 
     plant = load_plant(export("plant.yaml"))
     plant = parse_plant(plant.document | {"estimator": {"kind": "kalman"}})

@@ -6,15 +6,15 @@ from pathlib import Path
 import pytest
 
 
-def data_file(name: str) -> Path:
-    """A file under $LOOPWARDEN_DATA. Without that folder the test is skipped, except in CI."""
-    folder = os.environ.get("LOOPWARDEN_DATA")
+def data_file(name: str, variable: str = "LOOPWARDEN_DATA") -> Path:
+    """A file under the folder that the variable names. Without that folder the test is skipped, except in CI."""
+    folder = os.environ.get(variable)
     if not folder:
-        reason = f"set LOOPWARDEN_DATA to the folder that holds {name}"
+        reason = f"set {variable} to the folder that holds {name}"
         if os.environ.get("CI"):
             pytest.fail(reason)
         pytest.skip(reason)
     path = Path(folder, name)
     if not path.is_file():
-        pytest.fail(f"LOOPWARDEN_DATA has no {name}")
+        pytest.fail(f"{variable} has no {name}")
     return path
