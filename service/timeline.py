@@ -124,7 +124,7 @@ class Timeline:
             if entry is None:
                 raise SampleConflict(
                     f"k: step {sample.k} has passed, and the next is {self.position.next_k}; "
-                    "it lay in a gap or has expired, or else the counter has restarted and the plant needs a reset",
+                    "it lay in a gap or has expired; if the counter has restarted, reset the plant",
                     sample.k,
                 )
         field = sample.difference(entry.sample)

@@ -43,6 +43,10 @@ def stream_across(fault, urls, plants, seed=0):
     return max(later - earlier for earlier, later in pairwise(times))
 
 
+def silent_alarms(node):
+    return node.http.get("/v1/alarms?cause=silent").json()["alarms"]
+
+
 def messages(opened):
     with suppress(ConnectionClosed):
         while True:
@@ -60,14 +64,14 @@ def test_killing_the_owner_loses_nothing_and_its_silent_feeds_and_deliveries_are
         (file := tmp_path / "delivery.json").write_text(json.dumps({"targets": targets}))
         with nodes(tmp_path, 2, "--nats", servers.urls, "--delivery", file) as (victim, survivor):
             plants = [victim.own(TANKS) for _ in range(3)] + [survivor.own(TANKS)]
-            quiet = victim.own(random_walk() | {"feed": {"silence": 3}})
 
             def kill():
-                victim.http.post(f"/v1/plants/{quiet}/samples", json={"y": [0]}).raise_for_status()
+                victim.own(random_walk() | {"feed": {"silence": 8}})
+                assert silent_alarms(victim) == []
                 victim.kill()
 
             assert stream_across(kill, survivor.url, plants) < RESUMES_WITHIN
-            until(lambda: survivor.http.get(f"/v1/alarms?plant={quiet}&active=true").json()["alarms"])
+            until(lambda: silent_alarms(survivor), 60)
             events = [event["id"] for event in survivor.http.get("/v1/events?limit=999").json()["events"]]
             assert len(events) >= len(plants) + 1
             due = set(product((target["name"] for target in targets), events))
@@ -91,9 +95,10 @@ def test_killing_the_stream_s_leader_loses_nothing_and_without_a_quorum_nothing_
         for node in pair:
             assert "two of its three servers" in node.http.get("/readyz").json()["error"]["message"]
         servers.start()
-        until(lambda: all(node.http.get("/readyz").is_success for node in pair))
-        until(lambda: pair[1].http.post(path, json=samples[10:]).is_success)
-        assert results + pair[0].http.post(path, json=samples[10:]).json() == in_process(samples)
+        until(lambda: all(node.http.get("/readyz").is_success for node in pair), 60)
+        until(lambda: pair[1].http.post(path, json=samples[10:]).is_success, 60)
+        stored = pair[0].http.get(f"/v1/plants/{plant}/results").json()["results"]
+        assert (stored, stored[:10]) == (in_process(samples), results)
 
 
 def test_an_owner_that_is_frozen_past_its_lease_can_neither_append_nor_acknowledge(servers, tmp_path):

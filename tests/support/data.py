@@ -7,7 +7,7 @@ import pytest
 
 
 def data_file(name: str, variable: str = "LOOPWARDEN_DATA") -> Path:
-    """A file under the folder that the variable names. Without that folder the test is skipped, except in CI."""
+    """A file under the folder that the variable names. Without it the test is skipped, except in CI."""
     folder = os.environ.get(variable)
     if not folder:
         reason = f"set {variable} to the folder that holds {name}"
