@@ -128,10 +128,14 @@ def test_a_fast_plant_keeps_its_memory_level_and_its_one_sample_spike(server, vi
     assert traces(page, extremes)[0] == [50]
     buffers, heap = traces(page, "trace.bytes")
 
-    stream(5400, 14400)
-    buffers_later, heap_later = traces(page, "trace.bytes")
-    assert buffers_later == buffers
-    assert heap_later - heap < 600_000  # Keeping the results would take several megabytes.
+    heaps = [heap]
+    for first in (5400, 14400):
+        stream(first, first + 9000)
+        buffers_later, heap = traces(page, "trace.bytes")
+        assert buffers_later == buffers
+        heaps.append(heap)
+    # Keeping the results would take several megabytes in each stretch; a passing peak shows in only one.
+    assert min(np.diff(heaps)) < 600_000
     assert traces(page, extremes)[0] == [pytest.approx(1, abs=0.01)]
 
 
