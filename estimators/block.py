@@ -2,20 +2,14 @@
 
 from typing import NamedTuple
 
-from .arrays import Flags, Floats, Integers
+from .arrays import Flags, Floats
 
 LARGEST_VALUE = 1e100  # Its square still fits in a float.
 LARGEST_K = 2**53  # JSON readers keep whole numbers exact up to here.
 
-
-class Samples(NamedTuple):
-    """Samples as they came, one row each. NaN is a missing reading, a null command or a silent IDS."""
-
-    k: Integers
-    y: Floats
-    u: Floats
-    rho: Flags
-    ids: Floats
+# Samples as they came are a table of numbers with a line for each: k, ids, then y, u and rho. NaN is a
+# silent IDS, a missing reading, a null command, or a command that is not said to be lost.
+K, IDS, VALUES = 0, 1, 2
 
 
 class Block(NamedTuple):
@@ -31,5 +25,7 @@ class Block(NamedTuple):
     ids: Floats
 
     def part(self, start: int, stop: int) -> "Block":
+        if stop - start == len(self.y):
+            return self
         steps = slice(start, stop + 1)
         return Block(self.y[start:stop], self.u[steps], self.arrived[steps], self.ids[steps])

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Flags, Floats, Integers
-from .block import Block, Samples
-from .kernels.compile import kernel, pinned
+from .arrays import Flags, Floats
+from .block import IDS, Block, K
+from .kernels.compile import kernel, pinned, step
 
 
 class Commands(NamedTuple):
@@ -28,16 +28,6 @@ class Commands(NamedTuple):
             u0.copy(), arrived, np.full(1, np.nan), np.full(q, np.inf), np.full(q, -np.inf), np.zeros(q)
         )
 
-    def take(self, samples: Samples, start: int) -> Block:
-        """Consume the samples from `start` up to the next gap, or through one that ends a doubt."""
-        stop = _stretch(samples.k, samples.u, samples.rho, self.doubt, start)
-        rows, q = stop - start + 1, len(self.held)
-        block = Block(
-            samples.y[start:stop], np.empty((rows, q)), np.empty((rows, q), np.bool_), np.empty(rows)
-        )
-        _hold(self, samples, start, block)
-        return block
-
     def reach(self, latest: Floats) -> Floats:
         """How far from ū a command may have been in a gap that `latest` ends, judging by those seen."""
         distances = [self.highest - self.held, self.held - self.lowest, np.abs(latest - self.held)]
@@ -46,31 +36,35 @@ class Commands(NamedTuple):
 
 @pinned
 @kernel
-def _stretch(k: Integers, u: Floats, rho: Flags, doubt: Floats, start: int) -> int:
-    for i in range(start, len(k)):
-        if i > start and k[i] != k[i - 1] + 1:
+def hold(commands: Commands, lines: Floats, start: int, stop: int, block: Block) -> int:
+    """Consume lines from `start`, and write their held commands into the block. Returns where it stopped.
+
+    That is at `stop`, at a gap, or after a sample that ends a doubt.
+    """
+    q = len(commands.held)
+    u, rho = lines.shape[1] - 2 * q, lines.shape[1] - q
+    _write(commands, block, start)
+    for i in range(start, stop):
+        if i > start and lines[i, K] - lines[i - 1, K] != 1.0:
             return i
-        for j in range(len(doubt)):
-            if doubt[j] > 0.0 and rho[i, j] and not math.isnan(u[i, j]):
-                return i + 1
-    return len(k)
+        commands.ids[0], settled = lines[i, IDS], False
+        for j in range(q):
+            commands.arrived[j] = lines[i, rho + j] != 0.0
+            if commands.arrived[j] and not math.isnan(lines[i, u + j]):
+                commands.held[j] = lines[i, u + j]
+                commands.lowest[j] = min(commands.lowest[j], commands.held[j])
+                commands.highest[j] = max(commands.highest[j], commands.held[j])
+                settled = settled or commands.doubt[j] > 0.0
+                commands.doubt[j] = 0.0
+        _write(commands, block, i + 1)
+        if settled:
+            return i + 1
+    return stop
 
 
-@pinned
-@kernel
-def _hold(commands: Commands, samples: Samples, start: int, block: Block) -> None:
-    for row in range(len(block.u)):
-        i = start + row - 1
-        if row > 0:
-            commands.ids[0] = samples.ids[i]
-            for j in range(len(commands.held)):
-                commands.arrived[j] = samples.rho[i, j]
-                if samples.rho[i, j] and not math.isnan(samples.u[i, j]):
-                    commands.held[j] = samples.u[i, j]
-                    commands.lowest[j] = min(commands.lowest[j], samples.u[i, j])
-                    commands.highest[j] = max(commands.highest[j], samples.u[i, j])
-                    commands.doubt[j] = 0.0
-        block.ids[row] = commands.ids[0]
-        for j in range(len(commands.held)):
-            block.u[row, j] = commands.held[j]
-            block.arrived[row, j] = commands.arrived[j]
+@step
+def _write(commands: Commands, block: Block, row: int) -> None:
+    block.ids[row] = commands.ids[0]
+    for j in range(len(commands.held)):
+        block.u[row, j] = commands.held[j]
+        block.arrived[row, j] = commands.arrived[j]

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -10,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import gaps, snapshots
-from .arrays import Flags, Floats
-from .block import LARGEST_VALUE, Block, Samples
-from .collector import Collector
-from .commands import Commands
+from .arrays import Floats
+from .block import LARGEST_VALUE, Block
+from .commands import Commands, hold
 from .errors import PlantError
 from .intake import Intake
 from .kernels.compile import kernel, pinned
@@ -23,6 +23,7 @@ from .linear import LinearModel, Span
 from .plant import Plant
 from .plant_file import Settings
 from .results import NO_CAUSE, Output, Report, Results
+from .tray import LoneTray, Tray
 
 # Variances, as multiples of `gaps.state_scale`.
 _WIDE = 1e6
@@ -69,13 +70,21 @@ class Estimator(ABC):
         NaN is a missing reading in `y`, a held command in `u` and a silent IDS in `ids`. `rho` has one value
         a sample, or one for each command. `k` rises; a jump in it is a gap.
         """
-        samples = self._intake.check(y, u, rho, ids, k, self.next_k or 0)
-        count = len(samples.k)
-        out, restarted = self._collector.allocate(count), np.zeros(count, np.bool_)
-        start = 0
-        while start < count:
-            start = self._run_stretch(samples, start, out, restarted)
-        return self._collector.collect(samples.k, self._steps.item(0), out, restarted)
+        lines = self._intake.lay_out(y, u, rho, ids, k, self.next_k or 0)
+        tray = Tray(self.plant, self._report, lines)
+        self._run(tray)
+        return tray.results
+
+    def run_lines(self, lines: Sequence[Sequence[float | None]]) -> list[dict[str, Any]]:
+        """`run` and `Results.rows` for the service, whose samples are lines of plain values. None is NaN."""
+        if len(lines) == 1:
+            lone = self._lone_tray
+            lone.load(lines[0])
+            self._run(lone)
+            return lone.rows()
+        tray = Tray(self.plant, self._report, np.array(lines, np.float64).reshape(-1, self._intake.width))
+        self._run(tray)
+        return tray.results.rows()
 
     def snapshot(self) -> bytes:
         """Everything that the estimator remembers, as versioned JSON."""
@@ -108,38 +117,45 @@ class Estimator(ABC):
     def _skip(self, span: Span, u: Floats, steps: int) -> None:
         """Predict over the steps of a gap, which `span` covers. `u` is the held command less u0."""
 
-    def _run_stretch(self, samples: Samples, start: int, out: Output, restarted: Flags) -> int:
+    def _run(self, tray: Tray) -> None:
+        self._intake.admit(tray.lines, self._steps.item(1) + 1, tray.results.k, tray.block.y)
+        start, count = 0, len(tray.lines)
+        while start < count:
+            start = self._run_stretch(tray, start, count)
+        tray.finish(self._steps.item(0))
+
+    def _run_stretch(self, tray: Tray, start: int, stop: int) -> int:
         """Take samples from `start` for as long as one process noise serves. Returns where it stopped."""
-        first = self.next_k is None
+        k, latest = tray.results.k, self._steps.item(1)
+        first = latest < 0
         if first:
-            self._steps[0] = samples.k[start]
-        missed = 0 if first else samples.k.item(start) - self._steps.item(1) - 1
+            self._steps[0] = k[start]
+        missed = 0 if first else k.item(start) - latest - 1
         doubt = None
         if missed:
-            doubt = self._cross_gap(missed, samples, start)
-        elif np.count_nonzero(self._commands.doubt):
+            doubt = self._cross_gap(missed, tray.lines[start])
+        elif any(self._commands.doubt.tolist()):
             B = self._around(self._belief()[0], self._commands.held)[0].B
             doubt = B * self._commands.doubt @ B.T
         if doubt is not None and (missed or self.plant.nonlinear):  # It holds for this one step.
-            samples = Samples(samples.k[: start + 1], *samples[1:])
-        block = self._commands.take(samples, start)
-        stop = start + len(block.y)
+            stop = start + 1
+        stop = hold(self._commands, tray.lines, start, stop, tray.block)
         if doubt is None:
-            self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
+            self._run_guarded(tray, start, stop, first)
         else:
             noise = self._curve.extra_noise if self.plant.nonlinear else self._dynamics.Q
             usual = noise.copy()
             noise += doubt
-            self._run_guarded(block, out.part(start, stop), restarted[start:stop], first)
+            self._run_guarded(tray, start, stop, first)
             noise[:] = usual
-        self._steps[1] = samples.k[stop - 1]
+        self._steps[1] = k.item(stop - 1)
         return stop
 
-    def _cross_gap(self, missed: int, samples: Samples, at: int) -> Floats | None:
-        """Predict up to the step before sample `at`. Returns the covariance that unseen commands add."""
+    def _cross_gap(self, missed: int, line: Floats) -> Floats | None:
+        """Predict up to the step before this sample. Returns the covariance that unseen commands add."""
         model, nonlinear, commands = self.plant.model, self.plant.nonlinear, self._commands
-        u = commands.held - model.u0
-        latest = np.where(samples.rho[at] & ~np.isnan(samples.u[at]), samples.u[at], commands.held)
+        u, sent = commands.held - model.u0, line[self._intake.u]
+        latest = np.where((line[self._intake.rho] != 0) & ~np.isnan(sent), sent, commands.held)
         with np.errstate(all="ignore"):  # On overflow the kernel finds the filter diverged.
             if nonlinear:
                 self._skip(
@@ -151,7 +167,7 @@ class Estimator(ABC):
                 return None
             x, P = self._belief()
             model, following, _ = self._around(x, commands.held)
-            innovation = samples.y[at] - self._around(following, latest)[2]
+            innovation = line[self._intake.y] - self._around(following, latest)[2]
             reach = np.maximum(commands.reach(latest), np.sqrt(commands.doubt))
             predicted = Span(model.A, model.B, model.Q).spread(P)
             variances = gaps.command_variances(model, missed, reach, predicted, innovation)
@@ -175,34 +191,33 @@ class Estimator(ABC):
                 f"estimator.kind: {self.plant.kind} needs a linear model; monitor takes this one"
             )
 
-    def _run_guarded(self, block: Block, out: Output, restarted: Flags, first: bool) -> None:
+    def _run_guarded(self, tray: Tray, start: int, stop: int, first: bool) -> None:
         """Run the kernel. Where it diverges, begin again from the latest estimate with a wide covariance."""
-        count = len(block.y)
-        done = self._filter(block, out, first)
-        while done < count:
-            restarted[done] = True
+        block, out = tray.block, tray.out
+        at = start + self._filter(block.part(start, stop), out.part(start, stop), first)
+        while at < stop:
+            tray.results.restarted[at] = True
             wide = np.diag((_WIDE_IF_NONLINEAR if self.plant.nonlinear else _WIDE) * self._scale)
-            if done:
-                _drop_anchor(self._anchor, out.x, out.x_variance, done - 1, self._scale, self._origin)
+            if at:
+                _drop_anchor(self._anchor, out.x, out.x_variance, at - 1, self._scale, self._origin)
             self._begin(self._anchor, wide)
-            further = self._filter(block.part(done, count), out.part(done, count), True)
+            further = self._filter(block.part(at, stop), out.part(at, stop), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.
                 self._begin(self.plant.model.x0, wide)
-                block.y[done] = np.nan
-                further = self._filter(block.part(done, count), out.part(done, count), True)
+                block.y[at] = np.nan
+                further = self._filter(block.part(at, stop), out.part(at, stop), True)
             if not further:  # So does its command.
-                _write_ignorance(out, done, self._origin, np.diag(wide))
-            done += max(further, 1)
-        _drop_anchor(self._anchor, out.x, out.x_variance, count - 1, self._scale, self._origin)
+                _write_ignorance(out, at, self._origin, np.diag(wide))
+            at += max(further, 1)
+        _drop_anchor(self._anchor, out.x, out.x_variance, stop - 1, self._scale, self._origin)
 
     def _remembered(self) -> dict[str, NDArray[Any]]:
         commands = {f"commands.{name}": array for name, array in self._commands._asdict().items()}
         return {"steps": self._steps, "anchor": self._anchor, **commands, **self._memory()}
 
     @cached_property
-    def _collector(self) -> Collector:
-        plant = self.plant
-        return Collector(self._report, len(plant.states), len(plant.inputs), len(plant.outputs))
+    def _lone_tray(self) -> LoneTray:
+        return LoneTray(self.plant, self._report, self._intake.width)
 
     @cached_property
     def _fingerprint(self) -> str:

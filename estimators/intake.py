@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
-from .block import LARGEST_K, LARGEST_VALUE, Samples
+from .arrays import Floats, Integers
+from .block import IDS, LARGEST_K, LARGEST_VALUE, VALUES, K
 from .errors import SampleError
 from .kernels.compile import kernel, pinned
 
@@ -14,12 +14,16 @@ _SOUND, _HUGE_Y, _HUGE_U, _ODD_K, _EARLY_K, _ODD_RHO, _SPLIT_RHO, _ODD_IDS = ran
 
 
 class Intake:
-    """Turns what a caller gave into `Samples`, in arrays of their own, or raises `SampleError`."""
+    """Both steps raise `SampleError`: one for the shapes of what a caller gave, and one for its values."""
 
     def __init__(self, inputs: int, outputs: int, single_channel: bool) -> None:
         self._inputs, self._outputs, self._single = inputs, outputs, single_channel
+        self.width = VALUES + outputs + 2 * inputs
+        self.y = slice(VALUES, VALUES + outputs)
+        self.u = slice(self.y.stop, self.y.stop + inputs)
+        self.rho = slice(self.u.stop, self.width)
 
-    def check(
+    def lay_out(
         self,
         y: ArrayLike,
         u: ArrayLike | None,
@@ -27,63 +31,66 @@ class Intake:
         ids: ArrayLike | None,
         k: ArrayLike | None,
         next_k: int,
-    ) -> Samples:
+    ) -> Floats:
+        """A line for each sample."""
         readings = _table("y", y, None, self._outputs, "output")
         count, q = len(readings), self._inputs
-        steps = np.empty(0) if k is None else _column("k", k, count)
-        samples = Samples(
-            np.empty(count, np.int64),
-            readings,
-            np.full((count, q), np.nan) if u is None else _table("u", u, count, q, "input"),
-            np.empty((count, q), np.bool_),
-            np.full(count, np.nan) if ids is None else _column("ids", ids, count),
-        )
-        arrivals = np.ones((count, 1)) if rho is None else _arrivals(rho, count, q)
-        fault, i, j = _complete(samples, steps, arrivals, next_k, self._single)
+        lines = np.empty((count, self.width))
+        lines[:, self.y] = readings
+        lines[:, K] = np.arange(next_k, next_k + count) if k is None else _column("k", k, count)
+        lines[:, self.u] = np.nan if u is None else _table("u", u, count, q, "input")
+        lines[:, IDS] = np.nan if ids is None else _column("ids", ids, count)
+        lines[:, self.rho] = np.nan if rho is None else _arrivals(rho, count, q)
+        return lines
+
+    def admit(self, lines: Floats, next_k: int, k: Integers, y: Floats) -> None:
+        """Check the lines, and copy their steps into `k` and their readings into `y`."""
+        fault, i, j = _admit(lines, next_k, self._single, k, y)
         if fault == _SOUND:
-            return samples
+            return
         if fault in (_HUGE_Y, _HUGE_U):
             field = "y" if fault == _HUGE_Y else "u"
             raise SampleError(f"{field}[{i}][{j}]: expected a finite number within ±{LARGEST_VALUE:g}")
         if fault == _ODD_K:
             raise SampleError(f"k: expected whole numbers from 0 to {LARGEST_K}")
         if fault == _EARLY_K and i == 0:
-            raise SampleError(f"k: expected {next_k} or later, got {samples.k[0]}")
+            raise SampleError(f"k: expected {next_k} or later, got {k[0]}")
         if fault == _EARLY_K:
-            raise SampleError(f"k: expected it to rise, got {samples.k[i]} after {samples.k[i - 1]}")
+            raise SampleError(f"k: expected it to rise, got {k[i]} after {k[i - 1]}")
         if fault == _SPLIT_RHO:
             raise SampleError("rho: expected one value for all commands, since network.channels is single")
-        field, value = ("rho", arrivals[i, j]) if fault == _ODD_RHO else ("ids", samples.ids[i])
+        field, value = ("rho", lines[i, self.rho][j]) if fault == _ODD_RHO else ("ids", lines[i, IDS])
         raise SampleError(f"{field}: expected true, false, 1 or 0, got {value:g}")
 
 
 @pinned
 @kernel
-def _complete(samples: Samples, k: Floats, rho: Floats, next_k: int, single: bool) -> tuple[int, int, int]:
-    """Fill in `samples.k` and `samples.rho`. Returns the first fault in the values, its row and its column.
-
-    An empty `k` counts on from `next_k`, and a `rho` of one column holds for all commands.
-    """
-    for i in range(len(samples.y)):
-        for j in range(samples.y.shape[1]):
-            if abs(samples.y[i, j]) > LARGEST_VALUE:
+def _admit(lines: Floats, next_k: int, single: bool, k: Integers, y: Floats) -> tuple[int, int, int]:
+    """Returns the first fault in the values, its row and its column."""
+    u = VALUES + y.shape[1]
+    q = (lines.shape[1] - u) // 2
+    rho = u + q
+    for i in range(len(lines)):
+        line = lines[i]
+        for j in range(y.shape[1]):
+            y[i, j] = line[VALUES + j]
+            if abs(y[i, j]) > LARGEST_VALUE:
                 return _HUGE_Y, i, j
-        if len(k) and not (0 <= k[i] <= LARGEST_K and k[i] == np.floor(k[i])):
+        if not (0 <= line[K] <= LARGEST_K and line[K] == np.floor(line[K])):
             return _ODD_K, i, 0
-        samples.k[i] = int(k[i]) if len(k) else next_k
-        if samples.k[i] < next_k:
+        k[i] = int(line[K])
+        if k[i] < next_k:
             return _EARLY_K, i, 0
-        next_k = samples.k[i] + 1
-        for j in range(rho.shape[1]):
-            if (rho[i, j] != 0.0) & (rho[i, j] != 1.0) & (not math.isnan(rho[i, j])):
+        next_k = k[i] + 1
+        for j in range(q):
+            if (line[rho + j] != 0.0) & (line[rho + j] != 1.0) & (not math.isnan(line[rho + j])):
                 return _ODD_RHO, i, j
-        for j in range(samples.u.shape[1]):
-            if abs(samples.u[i, j]) > LARGEST_VALUE:
+        for j in range(q):
+            if abs(line[u + j]) > LARGEST_VALUE:
                 return _HUGE_U, i, j
-            samples.rho[i, j] = rho[i, min(j, rho.shape[1] - 1)] != 0.0
-            if single and samples.rho[i, j] != samples.rho[i, 0]:
+            if single and (line[rho + j] == 0.0) != (line[rho] == 0.0):
                 return _SPLIT_RHO, i, j
-        if not (samples.ids[i] == 0.0 or samples.ids[i] == 1.0 or math.isnan(samples.ids[i])):
+        if not (line[IDS] == 0.0 or line[IDS] == 1.0 or math.isnan(line[IDS])):
             return _ODD_IDS, i, 0
     return _SOUND, 0, 0
 
@@ -92,7 +99,7 @@ def _numbers(field: str, values: ArrayLike) -> Floats:
     try:
         given = np.asarray(values)
         if given.dtype.kind in "biufO":
-            return given.astype(np.float64, "C")
+            return given.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):
         pass
     raise SampleError(f"{field}: expected real numbers in rows of one length")

@@ -1,5 +1,6 @@
 """What an estimator returns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -25,23 +26,6 @@ class Output(NamedTuple):
     freedom: Floats  # with this whole number of degrees of freedom.
     cause: Integers  # An index into the method's causes.
     age: Floats  # Steps since the cause began.
-
-    @staticmethod
-    def allocate(count: int, states: int, disturbances: int, biases: int, hypotheses: int) -> "Output":
-        cause = np.empty(count, np.int64)
-        cause.fill(NO_CAUSE)
-        return Output(
-            np.zeros((count, states)),
-            np.zeros((count, states)),
-            np.zeros((count, disturbances)),
-            np.zeros((count, disturbances)),
-            np.zeros((count, biases)),
-            np.zeros((count, hypotheses)),
-            np.zeros(count),
-            np.zeros(count),
-            cause,
-            np.zeros(count),
-        )
 
     def part(self, start: int, stop: int) -> "Output":
         if stop - start == len(self.cause):
@@ -85,51 +69,58 @@ class Results:
 
     def rows(self) -> list[dict[str, Any]]:
         """The results as the service sends them: plain Python values, with None for NaN."""
-        count = len(self.k)
-        x, x_std, p_value, onset = (
-            self.x.tolist(),
-            self.x_std.tolist(),
-            self.p_value.tolist(),
-            self.onset.tolist(),
-        )
-        disturbance, disturbance_std = (
-            nullable(self.disturbance, count),
-            nullable(self.disturbance_std, count),
-        )
-        sensor_bias = nullable(self.sensor_bias, count)
-        alarm, cause, restarted = self.alarm.tolist(), self.cause.tolist(), self.restarted.tolist()
-        hypotheses: list[Any] = [None] * count
-        if self.hypotheses is not None:
-            hypotheses = [{} for _ in range(count)]
-            for name, column in self.hypotheses.items():
-                for i, probability in enumerate(column.tolist()):
-                    hypotheses[i][name] = probability
-        return [
-            {
-                "k": k,
-                "t": None,
-                "x": x[i],
-                "x_std": x_std[i],
-                "disturbance": disturbance[i],
-                "disturbance_std": disturbance_std[i],
-                "sensor_bias": sensor_bias[i],
-                "hypotheses": hypotheses[i],
-                "p_value": p_value[i] if p_value[i] == p_value[i] else None,
-                "alarm": alarm[i],
-                "cause": cause[i],
-                "onset": int(onset[i]) if onset[i] == onset[i] else None,
-                "restarted": restarted[i],
-            }
-            for i, k in enumerate(self.k.tolist())
-        ]
+        return RowMaker(self).rows()
 
 
-def nullable(values: Floats | None, count: int) -> list[Any]:
-    if values is None:
-        return [None] * count
-    missing = np.isnan(values)
-    if not np.count_nonzero(missing):
-        return list(values.tolist())
-    boxed = values.astype(object)
-    boxed[missing] = None
-    return list(boxed.tolist())
+class RowMaker:
+    """Makes rows from one table of all the numbers, since a call to NumPy costs more than a row does."""
+
+    def __init__(self, results: Results) -> None:
+        self._results = results
+        self._names = tuple(results.hypotheses or ())
+        vectors = (
+            results.x,
+            results.x_std,
+            results.disturbance,
+            results.disturbance_std,
+            results.sensor_bias,
+        )
+        self._columns = [vector for vector in vectors if vector is not None]
+        self._columns += [*(results.hypotheses or {}).values(), results.p_value]
+        self._places: list[Any] = []
+        stop = 0
+        for vector in vectors:
+            start, stop = stop, stop if vector is None else stop + vector.shape[1]
+            self._places.append(None if vector is None else slice(start, stop))
+        self._places.append(slice(stop, -1))
+
+    def rows(self, table: Floats | None = None) -> list[dict[str, Any]]:
+        """`table` has the fields from `x` to `p_value` side by side, if the caller already has them so."""
+        results, names, rows = self._results, self._names, []
+        x, x_std, disturbance, disturbance_std, sensor_bias, hypotheses = self._places
+        for i, line in enumerate((np.column_stack(self._columns) if table is None else table).tolist()):
+            if math.isnan(sum(line)):
+                line = nullable(line)
+            alarm = results.alarm.item(i)
+            rows.append(
+                {
+                    "k": results.k.item(i),
+                    "t": None,
+                    "x": line[x],
+                    "x_std": line[x_std],
+                    "disturbance": disturbance and line[disturbance],
+                    "disturbance_std": disturbance_std and line[disturbance_std],
+                    "sensor_bias": sensor_bias and line[sensor_bias],
+                    "hypotheses": dict(zip(names, line[hypotheses])) or None,  # noqa: B905
+                    "p_value": line[-1],
+                    "alarm": alarm,
+                    "cause": results.cause.item(i) if alarm else None,
+                    "onset": int(results.onset.item(i)) if alarm else None,
+                    "restarted": results.restarted.item(i),
+                }
+            )
+        return rows
+
+
+def nullable(values: list[float]) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in values]

@@ -48,7 +48,12 @@ class Run:
         """Samples as the service takes them, each with its `truth`."""
         flags = [None if flag != flag else bool(flag) for flag in self.ids.tolist()]
         samples = zip(
-            self.k.tolist(), nullable(self.y, 0), self.u.tolist(), self.rho.tolist(), flags, strict=True
+            self.k.tolist(),
+            map(nullable, self.y.tolist()),
+            self.u.tolist(),
+            self.rho.tolist(),
+            flags,
+            strict=True,
         )
         truth = {name: getattr(self, name).tolist() for name in ("x", "disturbance", "sensor_bias", "cause")}
         return [

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import orjson
 
 from ..estimators import SampleError, SnapshotError, create_estimator
@@ -73,31 +71,23 @@ class Pipeline:
         """Run the estimator over entries that the timeline has just placed."""
         if not entries:
             return []
-        samples = [entry.sample for entry in entries]
-        inputs = len(self.plant.inputs)
-        rho: list[Any] = [sample.rho for sample in samples]
-        if list in map(type, rho):
-            rho = [[arrived] * inputs if isinstance(arrived, bool) else arrived for arrived in rho]
         try:
-            # NumPy reads None as NaN, which is the estimator's word for it.
-            results = self._estimator.run(
-                y=np.array(
-                    [s.y if s.out is None else self._in_service(s.y, s.out) for s in samples], np.float64
-                ),
-                u=np.array([sample.u for sample in samples], dtype=np.float64) if inputs else None,
-                rho=np.array(rho, dtype=np.bool_) if inputs else None,
-                ids=np.array([math.nan if s.ids is None else s.ids for s in samples], dtype=np.float64),
-                k=np.array([entry.k for entry in entries], dtype=np.int64),
-            )
+            rows = self._estimator.run_lines(list(map(self._line, entries)))
         except SampleError as error:
             raise InvalidSample(str(error)) from error
-        rows: list[dict[str, Any]] = results.rows()
-        for row, sample in zip(rows, samples, strict=True):
+        for row, entry in zip(rows, entries, strict=True):
+            sample = entry.sample
             row["t"] = sample.t
             row["revision"] = self.revision
             if sample.out is not None or self._settling:
                 self._excuse(row, sample.out or Outages(False, ()))
         return rows
+
+    def _line(self, entry: Entry) -> list[float | None]:
+        sample = entry.sample
+        y = sample.y if sample.out is None else self._in_service(sample.y, sample.out)
+        rho = sample.rho if isinstance(sample.rho, list) else [sample.rho] * len(sample.u)
+        return [entry.k, sample.ids, *y, *sample.u, *rho]
 
     def _excuse(self, row: dict[str, Any], out: Outages) -> None:
         """Withdraw an alarm that says no more than that something is out of service."""
@@ -137,4 +127,4 @@ class Pipeline:
             raise SnapshotError(f"expected snapshot format {_SNAPSHOT_FORMAT}, got {version!r}")
         self._estimator.restore(state)
         self.timeline.position, self._settling = position, settling
-        self.timeline.forget(keep=0)
+        self.timeline.forget()

@@ -53,4 +53,4 @@ def build_pipeline(document: object, revision: int = 1) -> Pipeline:
 
 def _replay(pipeline: Pipeline, records: Sequence[Record]) -> None:
     pipeline.process([orjson.loads(record.sample) for record in records])
-    pipeline.timeline.forget(keep=0)
+    pipeline.timeline.forget()

@@ -83,11 +83,11 @@ class Timeline:
             if entry.sample.seconds is not None:
                 self._by_time[entry.sample.seconds] = entry
 
-    def forget(self, keep: int) -> None:
+    def forget(self, keep: int = 0) -> None:
         """Keep only the entries added last."""
-        kept = list(self._by_k.values())[-keep:] if keep else []
-        self._by_k, self._by_time = {}, {}
-        self.remember(kept)
+        known, self._by_k, self._by_time = self._by_k, {}, {}
+        if keep:
+            self.remember(list(known.values())[-keep:])
 
     def __len__(self) -> int:
         return len(self._by_k)

@@ -13,9 +13,12 @@ from loopwarden import estimators
 from loopwarden.service import reminders
 
 COMPILE = """
+import numpy as np
 from loopwarden.estimators import intake
 assert intake.__file__.startswith("{install}")
-print(intake.Intake(0, 1, False).check([1.0, 2.0], None, None, None, None, 5).k)
+door, k = intake.Intake(0, 1, False), np.zeros(2, np.int64)
+door.admit(door.lay_out([1.0, 2.0], None, None, None, None, 5), 5, k, np.zeros((2, 1)))
+print(k)
 """
 
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from loopwarden.estimators import PlantError
 from loopwarden.estimators.registry import ESTIMATORS
+from loopwarden.estimators.results import nullable
 from support.plants import estimator_for, random_plant
 
 STEPS = 24
@@ -138,3 +139,10 @@ def test_results_are_well_formed_and_the_same_for_any_split_or_restore(kind, cas
         restored += spare.run(*block).rows()
     assert parts == whole
     assert restored == whole
+
+    y, u, rho, ids, k = traffic
+    rho = np.broadcast_to(rho[:, None] if case.single else rho, u.shape)
+    lines = [nullable(line) for line in np.column_stack([k, ids, y, u, rho]).tolist()]
+    one_by_one = estimator_for(document)
+    assert [row for line in lines for row in one_by_one.run_lines([line])] == whole
+    assert estimator_for(document).run_lines(lines) == whole
