@@ -66,6 +66,10 @@ def is_about_the_file(error: Exception) -> bool:
     return _code(error) in _CAUSES
 
 
+def is_locked(error: Exception) -> bool:
+    return _code(error) == sqlite3.SQLITE_BUSY
+
+
 def _code(error: Exception) -> int:
     """The low byte of an extended code is the primary one."""
     return getattr(error, "sqlite_errorcode", 0) & 0xFF

@@ -19,6 +19,8 @@ _HEADER_BYTES = 100
 # file in the index's place, so that it starts on a disk that has filled up since.
 _RESERVE_NAME, _RESERVE_BYTES = "reserve", 64 * 1024
 
+PATIENT = "PRAGMA busy_timeout = 5000; PRAGMA wal_autocheckpoint = 4000;"
+
 _WRITER_SETTINGS = f"""
 PRAGMA journal_mode = WAL;
 PRAGMA synchronous = FULL;
@@ -27,7 +29,7 @@ PRAGMA temp_store = MEMORY;
 PRAGMA cell_size_check = ON;
 -- A commit for a thousand plants changes two thousand pages: it should neither spill nor checkpoint alone.
 PRAGMA cache_size = -32768;
-PRAGMA wal_autocheckpoint = 4000;
+{PATIENT}
 -- Gives back the space that the write-ahead log took while readers kept it from being reused.
 PRAGMA journal_size_limit = {64 * 2**20};
 """

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import StorageError
 from . import sqlite_expiry
 from .alarm_interface import AlarmWrite, EventRow
-from .batches import Batch, execute, statements
+from .batches import APPEND_ONE, Batch, execute, statements
 from .checksums import checksum, is_intact, seal, unseal
 from .database import Database
 from .freshness import data_time
@@ -130,9 +130,14 @@ class SqliteStore:
         snapshot: bytes | None,
         alarms: AlarmWrite | None = None,
     ) -> None:
+        fresh, now = data_time(records), time.time()
+        if len(records) == 1 and snapshot is None and alarms is None:
+            row = (plant, number, next_k, 1, 1, fresh, now, checksum(records[0]), *records[0])
+            if not self._writer.commit_at_once(plant, APPEND_ONE, row):
+                await self._writer.insert({"appends": [row]})
+            return
         # A long append is staged in short transactions, between other plants' commits. Its rows count only
         # once the last of them has moved `next_k` past them.
-        fresh, now = data_time(records), time.time()
         for start in range(0, len(records), TRANSACTION_ROWS):
             piece = records[start : start + TRANSACTION_ROWS]
             count = len(records) if start + TRANSACTION_ROWS >= len(records) else 0

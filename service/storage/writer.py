@@ -1,6 +1,11 @@
-"""The one thread that writes to SQLite. Writes that wait together share a transaction, and so an fsync."""
+"""The one thread that writes to SQLite. Writes that wait together share a transaction, and so an fsync.
+
+On a quick disk, waking the thread and being woken by it take half as long as the commit. So a sample that
+comes alone may be committed on the event loop, on the terms of `commit_at_once`.
+"""
 
 import asyncio
+import math
 import queue
 import sqlite3
 import threading
@@ -11,14 +16,20 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ..errors import StorageError
-from .batches import Batch, execute, statements
-from .faults import Faults, is_about_the_file
+from .batches import Batch, Row, execute, statements
+from .faults import Faults, is_about_the_file, is_locked
 from .file_watch import FileWatch
+from .opening import PATIENT
 
 T = TypeVar("T")
 
 # The longest that commits to a deleted file are acknowledged. A look at each commit would slow a lone one.
 _WATCH_SECONDS = 0.1
+# Beside a longer commit, the hand-over to the thread hardly counts.
+_QUICK_SECONDS = 0.001
+
+# The event loop neither waits for another program's lock nor copies the write-ahead log into the file.
+_IMPATIENT = "PRAGMA busy_timeout = 0; PRAGMA wal_autocheckpoint = 0;"
 
 
 @dataclass(slots=True)
@@ -34,10 +45,13 @@ class Writer:
         self.committed = 0.0
         """When the last commit ended, by the monotonic clock."""
         self._connection, self._watch, self._faults = connection, watch, faults
-        self._watched = 0.0
+        self._watched = -math.inf
         self._loop = asyncio.get_running_loop()
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
+        self._unsettled = 0  # While it is zero the thread is idle, and the loop may use the connection.
+        self._quick = False  # Whether the last commit was.
+        self._borrower: str | None = None  # The plant whose commit was the last, if the loop made it.
         self._thread = threading.Thread(target=self._run, name="loopwarden-writer", daemon=True)
         self._thread.start()
 
@@ -50,6 +64,32 @@ class Writer:
         """The same for rows, which share their statements with the others that wait."""
         await self._submit(batch)
 
+    def commit_at_once(self, plant: str, sql: str, row: Row) -> bool:
+        """Commit one short statement before returning; or do nothing, and return False.
+
+        It holds up the event loop, so it is done only if the thread has just found the disk quick and has
+        nothing to do, and if no other plant is near enough in time to share a commit with.
+        """
+        began = time.monotonic()
+        if self._unsettled or not self._quick or began - self._watched >= _WATCH_SECONDS:
+            return False
+        crowded = self._borrower not in (plant, None) and began - self.committed < _QUICK_SECONDS
+        if crowded or self._closed or self._faults.fatal is not None:
+            return False
+        self._quick, previous, self._borrower = False, self._borrower, plant
+        try:
+            if previous is None:
+                self._connection.executescript(_IMPATIENT)
+            self._connection.execute(sql, row)
+        except sqlite3.Error as error:
+            with suppress(sqlite3.Error):
+                self._connection.rollback()
+            if is_locked(error):
+                return False
+            raise StorageError(self._faults.note(error, writing=True)) from error
+        self._note_commit(began)
+        return True
+
     async def close(self) -> None:
         """Finish the writes that wait."""
         self._closed = True
@@ -60,6 +100,7 @@ class Writer:
         if self._closed:
             raise StorageError("the server is stopping")
         write = _Write(change, self._loop.create_future())
+        self._unsettled += 1
         self._waiting.put(write)
         return write.done
 
@@ -74,7 +115,7 @@ class Writer:
                     self._commit(group)
                 else:
                     _fail(group, self._faults.fatal)
-                self._loop.call_soon_threadsafe(_settle, group)
+                self._loop.call_soon_threadsafe(self._settle, group)
             if taken[-1] is None:
                 return
 
@@ -87,9 +128,13 @@ class Writer:
                 self._faults.note_fatal(f"{problem} while the server ran; stop it, and restore a backup")
 
     def _commit(self, group: list[_Write]) -> None:
+        began, self._quick = time.monotonic(), False
         try:
+            if self._borrower is not None:
+                self._connection.executescript(PATIENT)
+                self._borrower = None
             self._transact(group)
-            self.committed = time.monotonic()
+            self._note_commit(began)
         except Exception as error:
             with suppress(sqlite3.Error):
                 self._connection.rollback()
@@ -116,17 +161,21 @@ class Writer:
                 write.value = write.change(db)
         db.execute("COMMIT")
 
+    def _note_commit(self, began: float) -> None:
+        self.committed = time.monotonic()
+        self._quick = self.committed - began < _QUICK_SECONDS
+
+    def _settle(self, group: list[_Write]) -> None:
+        self._unsettled -= len(group)
+        for write in group:
+            if write.done.cancelled():
+                continue
+            if write.error is not None:
+                write.done.set_exception(write.error)
+            else:
+                write.done.set_result(write.value)
+
 
 def _fail(group: list[_Write], message: str) -> None:
     for write in group:
         write.error = StorageError(message)
-
-
-def _settle(group: list[_Write]) -> None:
-    for write in group:
-        if write.done.cancelled():
-            continue
-        if write.error is not None:
-            write.done.set_exception(write.error)
-        else:
-            write.done.set_result(write.value)
