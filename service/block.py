@@ -5,8 +5,8 @@ Nothing here touches the event loop, so a long block can run on a thread.
 
 import asyncio
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import orjson
 
@@ -48,8 +48,8 @@ class Request:
     feed: Feed
     reply: asyncio.Future[bytes | ServiceError]
     is_list: bool = False
-    samples: list[Sample] = field(default_factory=list)
-    entries: list[Entry] = field(default_factory=list)
+    samples: Sequence[Sample] = ()
+    entries: Sequence[Entry] = ()
     error: ServiceError | None = None
 
     def outcome(self) -> bytes | ServiceError:
@@ -73,16 +73,17 @@ def longest_list(plant: Plant) -> int:
 class Block:
     """Requests that waited together. Call `read`, look up `passed_steps` and `passed_times`, then `run`."""
 
-    def __init__(self, pipeline: Pipeline, requests: Sequence[Request]) -> None:
+    def __init__(self, pipeline: Pipeline, requests: Sequence[Request], clock: Callable[[], float]) -> None:
         self._pipeline = pipeline
         self._requests = requests
+        self._clock = clock
         self.passed_steps: set[int] = set()
         self.passed_times: set[float] = set()
-        self.cpu_seconds = 0.0
+        self.seconds = 0.0
 
     def read(self) -> None:
         """Parse the requests, and note where they claim a place that the stored log has passed."""
-        started = time.thread_time()
+        started = self._clock()
         position = self._pipeline.timeline.position
         for request in self._requests:
             try:
@@ -90,22 +91,29 @@ class Block:
             except ServiceError as error:
                 request.error = error
                 continue
-            for sample in filter(position.has_passed, request.samples):
+            for sample in request.samples:
+                if not position.has_passed(sample):
+                    continue
                 if sample.k is not None:
                     self.passed_steps.add(sample.k)
                 elif sample.seconds is not None:
                     self.passed_times.add(sample.seconds)
-        self.cpu_seconds += time.thread_time() - started
+        self.seconds += self._clock() - started
 
     def run(self, passed: Sequence[Record], flag: IdsFlag, alarms: Change) -> list[Record]:
         """Advance the pipeline and the alarms over the new samples, and return the records to append."""
-        started = time.thread_time()
+        started = self._clock()
         timeline = self._pipeline.timeline
         plant = self._pipeline.plant
-        timeline.remember(Entry(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed)
-        new = [entry for request in self._requests for entry in self._place(request)]
-        timeline.forget(keep=0)
-        flag.mark(entry.sample for entry in new)
+        if passed:
+            timeline.remember(
+                Entry(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed
+            )
+        new: list[Entry] = []
+        for request in self._requests:
+            new += self._place(request)
+        timeline.forget()
+        flag.mark(new)
         if alarms.book.outages:
             out = Outages(alarms.book.out_of_service, tuple(alarms.book.sensors_out))
             for entry in new:
@@ -119,7 +127,7 @@ class Block:
                 entry.result = _encode(result)
                 sample = _encode(entry.sample.to_json(entry.k))
                 records.append(Record(entry.k, entry.sample.seconds, sample, entry.result))
-        self.cpu_seconds += time.thread_time() - started
+        self.seconds += self._clock() - started
         return records
 
     def _parse(self, request: Request) -> None:

@@ -16,6 +16,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from . import limits
 from .connections import bounded_protocol
 from .errors import StartupError
+from .frames import QuickFrames
 
 _LAST_REPLIES_SECONDS = 3
 
@@ -85,7 +86,7 @@ async def serving(
     config = uvicorn.Config(
         app,
         http=bounded_protocol(most),
-        ws="websockets-sansio",
+        ws=QuickFrames,
         ws_max_size=limits.MESSAGE_BYTES,
         ws_per_message_deflate=False,
         ssl_context_factory=None if tls is None else lambda *_: tls,

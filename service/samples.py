@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # A simulated log carries the truth beside each sample, and must replay as it is.
 _KEYS = frozenset({"k", "t", "y", "u", "rho", "ids", "out_of_service", "truth"})
+# Written in place, each union would be built anew for every value.
+_LISTS, _NUMBERS = (list, tuple), (int, float)
 
 
 class Outages(NamedTuple):
@@ -140,7 +142,7 @@ def parse_time(t: object) -> tuple[str | float | None, float | None]:
             pass
         else:
             return moment.isoformat().removesuffix("+00:00") + "Z", moment.timestamp()
-    elif isinstance(t, int | float) and not isinstance(t, bool) and abs(t) < 2**63:
+    elif isinstance(t, _NUMBERS) and not isinstance(t, bool) and abs(t) < 2**63:
         # 1e11 is the year 5138 in seconds and 1973 in milliseconds, so real clocks cannot be confused.
         size = abs(t)
         per_second = 1 if size < 1e11 else 10**3 if size < 1e14 else 10**6 if size < 1e17 else 10**9
@@ -154,13 +156,13 @@ def parse_time(t: object) -> tuple[str | float | None, float | None]:
 def _step(k: object) -> int | None:
     if k is None:
         return None
-    if isinstance(k, int | float) and not isinstance(k, bool) and 0 <= k <= LARGEST_K and k == int(k):
+    if isinstance(k, _NUMBERS) and not isinstance(k, bool) and 0 <= k <= LARGEST_K and k == int(k):
         return int(k)
     raise InvalidSample(f"k: expected a whole number from 0 to {LARGEST_K}, got {quote(k)}")
 
 
 def _in_order(field: str, value: object, names: Sequence[str]) -> Sequence[Any]:
-    if isinstance(value, list | tuple):
+    if isinstance(value, _LISTS):
         if len(value) != len(names):
             raise InvalidSample(f"{field}: expected {_values(names)}, got {len(value)}")
         return value
@@ -185,14 +187,14 @@ def _numbers(field: str, value: object, names: Sequence[str]) -> list[float | No
         if entry is None or (type(entry) is float and -LARGEST_VALUE <= entry <= LARGEST_VALUE):
             numbers.append(entry)
             continue
-        is_number = isinstance(entry, int | float) and not isinstance(entry, bool)
+        is_number = isinstance(entry, _NUMBERS) and not isinstance(entry, bool)
         if is_number and abs(entry) <= LARGEST_VALUE:
             numbers.append(float(entry))
             continue
         where = f"{field}[{len(numbers)}] ({names[len(numbers)]})"
         if is_number:
             raise InvalidSample(f"{where}: expected a finite number within ±{LARGEST_VALUE:g}, or null")
-        if isinstance(entry, list | tuple):
+        if isinstance(entry, _LISTS):
             raise InvalidSample(
                 f"{field}: expected a flat list of {_values(names)}, got {len(names)} × {len(entry)} nested"
             )
@@ -203,7 +205,7 @@ def _numbers(field: str, value: object, names: Sequence[str]) -> list[float | No
 def _flag(field: str, value: object) -> bool | None:
     if value is None or isinstance(value, bool):
         return value
-    if isinstance(value, int | float) and value in (0, 1):
+    if isinstance(value, _NUMBERS) and value in (0, 1):
         return bool(value)
     raise InvalidSample(f"{field}: expected true, false, 1 or 0, got {quote(value)}")
 
@@ -214,15 +216,17 @@ def _outages(plant: Plant, value: object) -> Outages | None:
     names = plant.outputs.names
     if isinstance(value, dict) and value.keys() <= set(Outages._fields):
         whole, sensors = value.get("plant", False), value.get("sensors", [])
-        if isinstance(whole, bool) and isinstance(sensors, list | tuple) and all(s in names for s in sensors):
+        if isinstance(whole, bool) and isinstance(sensors, _LISTS) and all(s in names for s in sensors):
             return Outages(whole, tuple(sensors)) if whole or sensors else None
     raise InvalidSample('out_of_service: expected {"plant": true or false, "sensors": [names of outputs]}')
 
 
 def _arrivals(plant: Plant, rho: object) -> bool | list[bool]:
-    if not isinstance(rho, list | tuple | dict):
+    if not isinstance(rho, (list, tuple, dict)):
         return _flag("rho", rho) is not False
-    arrived = [_flag("rho", entry) is not False for entry in _in_order("rho", rho, plant.inputs.names)]
+    arrived = []
+    for entry in _in_order("rho", rho, plant.inputs.names):
+        arrived.append(entry if type(entry) is bool else _flag("rho", entry) is not False)
     if all(arrived):
         return True
     if not any(arrived):

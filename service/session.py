@@ -5,9 +5,7 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from typing import ParamSpec, TypeVar
+from collections.abc import Sequence
 
 import orjson
 
@@ -36,10 +34,6 @@ _INLINE_SECONDS = 0.005
 _INLINE_BYTES = 64 * 1024
 
 _BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
-_AT_ONCE = nullcontext()
-
-P = ParamSpec("P")
-T = TypeVar("T")
 
 
 class Session:
@@ -61,29 +55,40 @@ class Session:
         self._flag = IdsFlag(plant_id, store)
         self._store = store
         self._alarms = alarms
-        self._alarms_turn = alarms.turn(plant_id)  # Kept, or it would be made anew for each block.
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
         self._width = 0
         self._seconds_per_byte = math.inf
         self._waiting: deque[Request] = deque()
         self._worker: asyncio.Task[None] | None = None
-        self._turn = asyncio.Lock()
+        self._turn = alarms.turn(plant_id)
 
     def weigh(self, body: bytes) -> int:
         """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
         return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
 
-    def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
-        """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
+    def submit(self, body: bytes, feed: Feed) -> Request:
+        """Queue a sample or a list. The request's `reply` gives the results as JSON, or the refusal."""
         request = Request(body, self.weigh(body), feed, self._loop.create_future())
         if self.closed.done():
             request.reply.set_result(Unavailable(self.closed.result().message))
-            return request.reply
+            return request
         self._waiting.append(request)
         if self._worker is None:
             self._worker = self._loop.create_task(self._work())
-        return request.reply
+        return request
+
+    async def take(self, body: bytes, feed: Feed) -> bytes | ServiceError:
+        """`submit` a short body and wait for the reply; an idle session works in the caller's task.
+
+        So the caller must not be cancelled meanwhile.
+        """
+        if self._worker is not None or self._turn.locked() or self.closed.done():
+            return await self.submit(body, feed).reply
+        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+        async with self._turn:
+            await self._answer([request], request.weight)
+        return request.reply.result()
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
@@ -143,7 +148,8 @@ class Session:
             self.closed.set_result(reason)
         if self._worker is not None:
             await asyncio.shield(self._worker)
-        self.audience.dismiss(reason)
+        async with self._turn:
+            self.audience.dismiss(reason)
 
     async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
         async with self._alarms.changing(self._id) as change:
@@ -171,8 +177,11 @@ class Session:
             while self._waiting:
                 async with self._turn:
                     requests, size = self._take_waiting()
-                    async with self._backlog.long_blocks if size > 2 * limits.STREAM_BYTES else _AT_ONCE:
-                        await self._answer(requests)
+                    if size <= 2 * limits.STREAM_BYTES:
+                        await self._answer(requests, size)
+                        continue
+                    async with self._backlog.long_blocks:
+                        await self._answer(requests, size)
         finally:
             self._worker = None
 
@@ -183,10 +192,10 @@ class Session:
             size += requests[-1].weight
         return requests, size
 
-    async def _answer(self, requests: Sequence[Request]) -> None:
+    async def _answer(self, requests: Sequence[Request], size: int) -> None:
         try:
             async with self._alarms.changing(self._id) as change:
-                await self._take(requests, change)
+                await self._take(requests, size + len(requests), change)
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
@@ -197,34 +206,39 @@ class Session:
             if not request.reply.cancelled():
                 request.reply.set_result(request.outcome())
 
-    async def _take(self, requests: Sequence[Request], change: Change) -> None:
-        pipeline = await self._recovered()
+    async def _take(self, requests: Sequence[Request], size: int, change: Change) -> None:
+        pipeline = self._pipeline or await self._recovered()
         await self._flag.load(pipeline.plant)
-        next_k, size = pipeline.next_k, sum(request.weight + 1 for request in requests)
-        block = Block(pipeline, requests)
-        await self._compute(size, block.read)
+        next_k = pipeline.next_k
+        short = size <= _INLINE_BYTES and size * self._seconds_per_byte <= _INLINE_SECONDS
+        # A thread's own clock leaves out its waits for the GIL, but each look at it is a system call.
+        block = Block(pipeline, requests, time.perf_counter if short else time.thread_time)
+        if short:
+            block.read()
+        else:
+            await asyncio.to_thread(block.read)
         passed = []
         if block.passed_steps or block.passed_times:
             passed = await self._store.find(
                 self._id, pipeline.revision, block.passed_steps, block.passed_times
             )
-        records = await self._compute(size, block.run, passed, self._flag, change)
+        if short:
+            records = block.run(passed, self._flag, change)
+        else:
+            records = await asyncio.to_thread(block.run, passed, self._flag, change)
         if not records:
             return
-        self._seconds_per_byte = block.cpu_seconds / size
+        self._seconds_per_byte = block.seconds / size
         self._since_snapshot += len(records)
         snapshot = None
         if self._since_snapshot >= SNAPSHOT_EVERY:
             snapshot, self._since_snapshot = pipeline.snapshot(), 0
         await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, change.write())
-        if not all(request.feed.assembled for request in requests):
-            self.heard = time.monotonic()
+        for request in requests:
+            if not request.feed.assembled:
+                self.heard = time.monotonic()
+                break
         self.audience.publish(pipeline.revision, records)
-
-    async def _compute(self, size: int, work: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
-        if size <= _INLINE_BYTES and size * self._seconds_per_byte <= _INLINE_SECONDS:
-            return work(*args, **kwargs)
-        return await asyncio.to_thread(work, *args, **kwargs)
 
     def _explain(self, cause: Exception) -> ServiceError:
         if isinstance(cause, Unavailable):

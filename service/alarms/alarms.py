@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from weakref import WeakValueDictionary
 
 import orjson
@@ -66,28 +66,12 @@ class Alarms:
         """It lasts as long as someone refers to it."""
         return self._turns.get(plant_id) or self._turns.setdefault(plant_id, asyncio.Lock())
 
-    @asynccontextmanager
-    async def changing(self, plant_id: str) -> AsyncIterator[Change]:
-        """The plant's turn. Whoever holds it commits `change.write()` before leaving, or raises."""
-        async with self.turn(plant_id):
-            if plant_id in self._away:
-                raise Moving
-            if plant_id in self._doubted:
-                self.adopt(plant_id, await self._store.revision(plant_id))
-            change = Change(plant_id, self.of(plant_id))
-            try:
-                yield change
-            except BaseException:
-                if change.edited:  # The write may have been made all the same.
-                    self._doubted.add(plant_id)
-                raise
-            if change.edited:
-                self._books[plant_id] = change.book
-            if change.events:
-                self._notify()
+    def changing(self, plant_id: str) -> AbstractAsyncContextManager[Change]:
+        """For the holder of the plant's turn, who commits `change.write()` before leaving, or raises."""
+        return _Changing(self, plant_id)
 
     async def delete(self, plant_id: str) -> bool:
-        """End the plant's alarms, and remove it from the store; False if it is not there."""
+        """End the plant's alarms, and remove it from the store; False if it is not there. Hold its turn."""
         async with self.changing(plant_id) as change:
             change.delete()
             self._doubted.add(plant_id)
@@ -137,7 +121,7 @@ class Alarms:
 
     @asynccontextmanager
     async def _committing(self, plant_id: str) -> AsyncIterator[Change]:
-        async with self.changing(plant_id) as change:
+        async with self.turn(plant_id), self.changing(plant_id) as change:
             yield change
             if (write := change.write()) is not None:
                 await self._store.alarms.commit(plant_id, write)
@@ -176,6 +160,33 @@ class Alarms:
                 logger.error("A shelved alarm could not be brought back: %s", error.message)
                 await asyncio.sleep(_RETRY_SECONDS)
             await asyncio.sleep(_TICK_SECONDS)
+
+
+class _Changing:
+    """Every block of samples passes through it, and a generator would cost three times as much."""
+
+    def __init__(self, alarms: Alarms, plant_id: str) -> None:
+        self._alarms, self._id = alarms, plant_id
+
+    async def __aenter__(self) -> Change:
+        alarms, plant_id = self._alarms, self._id
+        if plant_id in alarms._away:
+            raise Moving
+        if plant_id in alarms._doubted:
+            alarms.adopt(plant_id, await alarms._store.revision(plant_id))
+        self._change = Change(plant_id, alarms.of(plant_id))
+        return self._change
+
+    async def __aexit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        alarms, change = self._alarms, self._change
+        if not change.edited:
+            return
+        if failure is not None:  # The write may have been made all the same.
+            alarms._doubted.add(self._id)
+            return
+        alarms._books[self._id] = change.book
+        if change.events:
+            alarms._notify()
 
 
 def _expired(book: Book, now: str) -> list[str]:

@@ -15,6 +15,7 @@ from ..backlog import Backlog
 from ..block import Feed
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
 from ..fleet import Fleet
+from ..frames import ALONE
 from ..history import History
 from ..session import Session
 from ..watchers import Watcher
@@ -71,12 +72,13 @@ class _Stream:
         self._bytes = 0
         self._received = asyncio.Event()
         self._answered = asyncio.Event()
+        self._taking = asyncio.Lock()  # Held while the reader does the session's work.
 
     async def run(self) -> None:
         # The reason for closing queues up like any answer, behind those that are still due.
         self._session.closed.add_done_callback(self._expect)
         try:
-            await _until_either_ends(self._read(), self._answer())
+            await _until_either_ends(self._read(), self._answer(), self._taking)
         finally:
             self._session.closed.remove_done_callback(self._expect)
             # What has been read is still taken, so it counts until then.
@@ -87,7 +89,14 @@ class _Stream:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            self._expect(self._session.submit(body, self._feed), self._session.weigh(body))
+            if ALONE in message and not self._unanswered and self._session.weigh(body) <= limits.ALWAYS_BYTES:
+                # There is nothing to read ahead or to make a block with, so no other task need be woken.
+                async with self._taking:
+                    outcome = await self._session.take(body, self._feed)
+                await _send(self._socket, self._message(outcome))
+                continue
+            request = self._session.submit(body, self._feed)
+            self._expect(request.reply, request.weight)
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()
@@ -112,18 +121,21 @@ class _Stream:
                 self._received.clear()
                 await self._received.wait()
             reply, size = self._unanswered[0]
-            outcome = await reply
-            if isinstance(outcome, ServiceError):
-                if self._feed.stop_on_error or not isinstance(outcome, RefusedSample | TooLarge):
-                    raise outcome
-                outcome = orjson.dumps(outcome.to_json())
-            await _send(self._socket, outcome)
+            await _send(self._socket, self._message(await reply))
             self._unanswered.popleft()
             self._bytes -= size
             self._backlog.remove(size)
             self._answered.set()
             if (sent := sent + 1) % _SENDS_PER_TURN == 0:
                 await asyncio.sleep(0)
+
+    def _message(self, outcome: bytes | ServiceError) -> bytes:
+        """Raises a refusal that ends the stream."""
+        if isinstance(outcome, bytes):
+            return outcome
+        if self._feed.stop_on_error or not isinstance(outcome, RefusedSample | TooLarge):
+            raise outcome
+        return orjson.dumps(outcome.to_json())
 
 
 async def _show(socket: WebSocket, watcher: Watcher) -> None:
@@ -142,19 +154,26 @@ async def _ignore_input(socket: WebSocket) -> None:
 
 async def _send(socket: WebSocket, message: bytes) -> None:
     try:
-        await socket.send_text(message.decode())
+        await socket.send({"type": "websocket.send", "text": message.decode()})
     except RuntimeError as error:
         # What uvicorn raises once it has closed the socket itself, as after an unanswered ping.
         raise WebSocketDisconnect from error
 
 
-async def _until_either_ends(reading: Coroutine[Any, Any, None], writing: Coroutine[Any, Any, None]) -> None:
+async def _until_either_ends(
+    reading: Coroutine[Any, Any, None], writing: Coroutine[Any, Any, None], busy: asyncio.Lock | None = None
+) -> None:
+    """The other is cancelled, though not while it holds `busy`."""
     tasks = [asyncio.create_task(reading), asyncio.create_task(writing)]
     try:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
-        for task in tasks:
-            task.cancel()
+        try:
+            if busy is not None:
+                await busy.acquire()
+        finally:
+            for task in tasks:
+                task.cancel()
         outcomes = await asyncio.gather(*tasks, return_exceptions=True)
     if outcomes[0] is None:  # The peer has gone, so there is nobody to tell.
         return

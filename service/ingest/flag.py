@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import orjson
 
 from ...estimators import Plant
-from ..samples import Sample
 from ..storage import Store
+from ..timeline import Entry
 from .rules import Span, is_raised, merge
 
 MOST_SPANS = 10_000
@@ -36,11 +36,12 @@ class IdsFlag:
             await self._store.save_feed_state(self._id, revision, "ids", orjson.dumps(merged))
             self._spans = merged
 
-    def mark(self, samples: Iterable[Sample]) -> None:
+    def mark(self, entries: Iterable[Entry]) -> None:
         """A sample without a time is judged at its arrival. A flag that its sender raised stays raised."""
         if self._spans is None or self._plant is None:
             return
         now, period = time.time(), self._plant.period
-        for sample in samples:
+        for entry in entries:
+            sample = entry.sample
             seconds = now if sample.seconds is None else sample.seconds
             sample.ids = sample.ids or is_raised(self._spans, seconds, period)

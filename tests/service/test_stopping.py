@@ -1,4 +1,5 @@
 import json
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from http.client import HTTPConnection
@@ -58,4 +59,28 @@ def test_sigterm_answers_every_sample_that_it_stores_and_tells_each_socket(tmp_p
         assert len(answered) < len(samples)
         assert list(client.results("busy")) == answered == in_process(samples[: len(answered)])
         assert list(client.results("batch")) == batch == in_process(samples)
+    assert "Traceback" not in server.log
+
+
+def test_sigterm_waits_for_the_commit_of_a_lone_sample_and_answers_it(tmp_path):
+    samples = tank_samples(2)
+    with Server(tmp_path) as server, Client(server.url) as client, ThreadPoolExecutor(1) as pool:
+
+        def opened(path):
+            return connect(server.socket_url(f"/v1/plants/{path}"), proxy=None)
+
+        for plant in ("slow", "idle"):
+            client.put_plant(plant, TANKS)
+        with opened("slow/stream") as stream, opened("slow/watch") as watch, opened("idle/stream") as idle:
+            stream.send(json.dumps(samples[0]))
+            answered = [json.loads(stream.recv(timeout=60))]
+            with closing(sqlite3.connect(tmp_path / "loopwarden.db")) as other:
+                other.execute("BEGIN IMMEDIATE")
+                stream.send(json.dumps(samples[1]))
+                assert stream.ping().wait(60)  # So the sample has been read.
+                stopped = pool.submit(server.stop)
+                assert until_closed(idle) == []
+            answered += until_closed(stream)
+            assert until_closed(watch) == answered == in_process(samples)
+        assert stopped.result() == 0
     assert "Traceback" not in server.log
