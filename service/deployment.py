@@ -21,7 +21,7 @@ from .storage.opening import check_format
 
 
 class Deployment(Protocol):
-    """A server enters the three contexts in this order."""
+    """A server opens the store, and then enters the two contexts in this order."""
 
     @property
     def tokens(self) -> TokenStore: ...
@@ -33,7 +33,7 @@ class Deployment(Protocol):
     @property
     def relay(self) -> Relay | None: ...
 
-    def storing(self) -> AbstractAsyncContextManager[Store]: ...
+    async def open_store(self) -> Store: ...
 
     def keeping(
         self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
@@ -57,9 +57,9 @@ class Embedded:
         self.tokens, self.option = TokenFile(data), f"--data {data}"
         self._data = data
 
-    def storing(self) -> AbstractAsyncContextManager[Store]:
+    async def open_store(self) -> Store:
         self._store = SqliteStore(self._data)
-        return _closing(self._store)
+        return self._store
 
     @asynccontextmanager
     async def keeping(
@@ -76,11 +76,3 @@ class Embedded:
         await load_plants(files, partial(install, fleet))
         fleet.ready.set()
         yield
-
-
-@asynccontextmanager
-async def _closing(store: Store) -> AsyncIterator[Store]:
-    try:
-        yield store
-    finally:
-        await store.close()

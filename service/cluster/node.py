@@ -66,14 +66,10 @@ class Node:
             async with tokens.following():
                 yield cls(client, options.name, tokens)
 
-    @asynccontextmanager
-    async def storing(self) -> AsyncIterator[Store]:
+    async def open_store(self) -> Store:
         await self._membership.open()
         self._store = await JetStreamStore.open(self._client, self._name, self._holdings)
-        try:
-            yield self._store
-        finally:
-            await self._store.close()
+        return self._store
 
     @asynccontextmanager
     async def keeping(

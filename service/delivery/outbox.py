@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager, suppress
 import orjson
 
 from ..alarms.alarms import Alarms
+from ..background import in_background
 from ..errors import ServiceError
 from ..storage import AlarmStore
 from .failures import Undelivered
@@ -34,17 +35,14 @@ async def delivering(
     """
     couriers = [_Courier(target, store, await store.open_cursor(target.name), on_duty) for target in targets]
     alarms.listeners += [courier.news for courier in couriers]
-    tasks = [asyncio.create_task(courier.run()) for courier in couriers]
 
     async def backlogs() -> dict[str, int]:
         return {each.name: await store.count_after(await store.open_cursor(each.name)) for each in targets}
 
     try:
-        yield backlogs
+        async with in_background(*(courier.run() for courier in couriers)):
+            yield backlogs
     finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
         for target in targets:
             await target.sender.close()
 

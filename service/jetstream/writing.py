@@ -5,7 +5,6 @@ import secrets
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Protocol
 from weakref import WeakValueDictionary
 
@@ -143,18 +142,16 @@ class Turn:
         batches: Sequence[Batch],
         happenings: str | Parts | None,
     ) -> Head:
-        writer, data = (
-            self._writer,
-            Entry(
-                writer=secrets.token_hex(6),
-                after=self.head.seq,
-                link=self.head.checksum,
-                state=state,
-                records=records,
-                batches=batches,
-                happenings=happenings,
-            ).encode(),
-        )
+        writer = self._writer
+        data = Entry(
+            writer=secrets.token_hex(6),
+            after=self.head.seq,
+            link=self.head.checksum,
+            state=state,
+            records=records,
+            batches=batches,
+            happenings=happenings,
+        ).encode()
         expecting = Expectation(writer.subjects.entry(self.plant), self.head.seq)
         writer.heads.pop(self.plant, None)
         subject = writer.subjects.entry(self.plant, "data" if happenings is None else "event")
@@ -164,8 +161,8 @@ class Turn:
         return self.head
 
     async def _part(self, data: bytes, kind: str) -> int:
-        publish = partial(self._writer.stream.publish, allowed=self._require_right)
-        return await publish(self._writer.subjects.part(self.plant, kind), data)
+        subject = self._writer.subjects.part(self.plant, kind)
+        return await self._writer.stream.publish(subject, data, allowed=self._require_right)
 
     def _require_right(self) -> None:
         if not self._writer.rights.holds(self.plant):
