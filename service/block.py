@@ -3,7 +3,6 @@
 Nothing here touches the event loop, so a long block can run on a thread.
 """
 
-import asyncio
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -46,7 +45,6 @@ class Request:
     body: bytes
     weight: int
     feed: Feed
-    reply: asyncio.Future[bytes | ServiceError]
     is_list: bool = False
     samples: Sequence[Sample] = ()
     entries: Sequence[Entry] = ()

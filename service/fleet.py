@@ -103,7 +103,7 @@ class Fleet:
 
     async def send(self, plant_id: str, body: bytes) -> bytes:
         """Take a sample or a list, and return the results as JSON once they are durable."""
-        outcome = await (await self.session(plant_id)).submit(body, Feed()).reply
+        outcome = await (await self.session(plant_id)).submit(body, Feed())
         if isinstance(outcome, ServiceError):
             raise outcome
         return outcome

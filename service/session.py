@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import orjson
 
@@ -35,6 +36,8 @@ _INLINE_BYTES = 64 * 1024
 
 _BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
 
+Reply = asyncio.Future[bytes | ServiceError]
+
 
 class Session:
     """Takes whatever requests wait as one block, estimates, commits, and only then replies.
@@ -59,7 +62,7 @@ class Session:
         self._since_snapshot = 0
         self._width = 0
         self._seconds_per_byte = math.inf
-        self._waiting: deque[Request] = deque()
+        self._waiting: deque[tuple[Request, Reply]] = deque()
         self._worker: asyncio.Task[None] | None = None
         self._turn = alarms.turn(plant_id)
 
@@ -67,28 +70,28 @@ class Session:
         """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
         return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
 
-    def submit(self, body: bytes, feed: Feed) -> Request:
-        """Queue a sample or a list. The request's `reply` gives the results as JSON, or the refusal."""
-        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+    def submit(self, body: bytes, feed: Feed) -> Reply:
+        """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
+        reply: Reply = self._loop.create_future()
         if self.closed.done():
-            request.reply.set_result(Unavailable(self.closed.result().message))
-            return request
-        self._waiting.append(request)
+            reply.set_result(Unavailable(self.closed.result().message))
+            return reply
+        self._waiting.append((Request(body, self.weigh(body), feed), reply))
         if self._worker is None:
             self._worker = self._loop.create_task(self._work())
-        return request
+        return reply
 
     async def take(self, body: bytes, feed: Feed) -> bytes | ServiceError:
         """`submit` a short body and wait for the reply; an idle session works in the caller's task.
 
         So the caller must not be cancelled meanwhile.
         """
-        if self._worker is not None or self._turn.locked() or self.closed.done():
-            return await self.submit(body, feed).reply
-        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+        if self._worker is not None or self.closed.done():
+            return await self.submit(body, feed)
+        request = Request(body, self.weigh(body), feed)
         async with self._turn:
-            await self._answer([request], request.weight)
-        return request.reply.result()
+            await self._settle([request], request.weight)
+        return request.outcome()
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
@@ -148,7 +151,7 @@ class Session:
             self.closed.set_result(reason)
         if self._worker is not None:
             await asyncio.shield(self._worker)
-        async with self._turn:
+        async with self._turn:  # A caller of `take` may still have it.
             self.audience.dismiss(reason)
 
     async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
@@ -176,37 +179,34 @@ class Session:
         try:
             while self._waiting:
                 async with self._turn:
-                    requests, size = self._take_waiting()
-                    if size <= 2 * limits.STREAM_BYTES:
-                        await self._answer(requests, size)
-                        continue
-                    async with self._backlog.long_blocks:
-                        await self._answer(requests, size)
+                    await self._answer_waiting()
         finally:
             self._worker = None
 
-    def _take_waiting(self) -> tuple[list[Request], int]:
-        requests, size = [], 0
+    async def _answer_waiting(self) -> None:
+        taken, size = [], 0
         while self._waiting and size < limits.STREAM_BYTES:
-            requests.append(self._waiting.popleft())
-            size += requests[-1].weight
-        return requests, size
+            taken.append(self._waiting.popleft())
+            size += taken[-1][0].weight
+        async with self._backlog.long_blocks if size > 2 * limits.STREAM_BYTES else nullcontext():
+            await self._settle([request for request, _ in taken], size)
+        for request, reply in taken:
+            if not reply.cancelled():
+                reply.set_result(request.outcome())
 
-    async def _answer(self, requests: Sequence[Request], size: int) -> None:
+    async def _settle(self, requests: Sequence[Request], size: int) -> None:
+        """Give each request its outcome."""
         try:
             async with self._alarms.changing(self._id) as change:
-                await self._take(requests, size + len(requests), change)
+                await self._run_block(requests, size + len(requests), change)
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
             for request in requests:
                 request.feed.halted = True
                 request.error = error
-        for request in requests:
-            if not request.reply.cancelled():
-                request.reply.set_result(request.outcome())
 
-    async def _take(self, requests: Sequence[Request], size: int, change: Change) -> None:
+    async def _run_block(self, requests: Sequence[Request], size: int, change: Change) -> None:
         pipeline = self._pipeline or await self._recovered()
         await self._flag.load(pipeline.plant)
         next_k = pipeline.next_k

@@ -89,14 +89,14 @@ class _Stream:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            if ALONE in message and not self._unanswered and self._session.weigh(body) <= limits.ALWAYS_BYTES:
+            weight = self._session.weigh(body)
+            if ALONE in message and not self._unanswered and weight <= limits.ALWAYS_BYTES:
                 # There is nothing to read ahead or to make a block with, so no other task need be woken.
                 async with self._taking:
                     outcome = await self._session.take(body, self._feed)
                 await _send(self._socket, self._message(outcome))
                 continue
-            request = self._session.submit(body, self._feed)
-            self._expect(request.reply, request.weight)
+            self._expect(self._session.submit(body, self._feed), weight)
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()

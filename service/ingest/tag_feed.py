@@ -107,7 +107,7 @@ class TagFeed:
         most = min(longest_list(plant), _TURN_VALUES // len(assembler.names))
         samples = await asyncio.to_thread(assembler.close, time.time(), most)
         if samples:
-            outcome = await self.session.submit(orjson.dumps(samples), Feed(assembled=True)).reply
+            outcome = await self.session.submit(orjson.dumps(samples), Feed(assembled=True))
             if isinstance(outcome, RefusedSample):
                 raise Unavailable(f"the plant changed meanwhile ({outcome.message}); send the values again")
             if isinstance(outcome, ServiceError):
