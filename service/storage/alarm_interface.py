@@ -67,7 +67,7 @@ class AlarmStore(Protocol):
         """Newest first."""
 
     async def events_after(self, number: int, limit: int) -> list[Numbered]:
-        """Oldest first."""
+        """Oldest first. A damaged one is left out, so that it cannot stop the delivery of later ones."""
 
     async def count_after(self, number: int) -> int:
         """How many events follow this one."""

@@ -22,6 +22,8 @@ _SEALED = {
     "the snapshot": "SELECT plant, snapshot FROM revisions JOIN snapshots USING (log) WHERE live",
     "the feed's state": "SELECT plant, state FROM feeds",
     "the alarms' state": "SELECT plant, book FROM books",
+    "an alarm": "SELECT plant, body FROM alarms",
+    "an event": "SELECT plant, body FROM events",
 }
 _RECORDS = """
     SELECT plant, revision, checksum, k, seconds, sample, result

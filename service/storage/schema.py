@@ -4,8 +4,8 @@ DATABASE_NAME = "loopwarden.db"
 SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"LPWD")
 
-# `stored` and `changed` are epoch seconds by the server's clock. A document, a snapshot, a feed's state
-# and a book each end in their checksum.
+# `stored` and `changed` are epoch seconds by the server's clock. A document, a snapshot, a feed's state,
+# a book, and the body of an alarm or an event each end in their checksum.
 TABLES = """
 CREATE TABLE revisions (
     log INTEGER PRIMARY KEY AUTOINCREMENT,

@@ -9,7 +9,7 @@ import orjson
 
 from .alarm_interface import AlarmWrite, EventRow
 from .alarm_queries import EXPIRED, AlarmQueries
-from .batches import Batch, execute, statements
+from .batches import Batch, Row, execute, statements
 from .checksums import seal
 from .database import Database
 from .sqlite_expiry import TRANSACTION_ROWS
@@ -23,7 +23,7 @@ class SqliteAlarms(AlarmQueries):
     """An `AlarmStore`."""
 
     def __init__(self, database: Database) -> None:
-        super().__init__(database.query)
+        super().__init__(database.query, database.unsealed)
         self._writer = database.writer
         self._targets: set[str] = set()
 
@@ -61,8 +61,8 @@ def alarm_batch(plant: str, write: AlarmWrite) -> Batch:
     now = time.time()
     return {
         "new_books": [(plant, write.version, seal(write.book))],
-        "new_alarms": [(plant, now, *alarm) for alarm in write.alarms],
-        "new_events": [(plant, now, *event) for event in write.events],
+        "new_alarms": [(plant, now, *alarm[:-1], seal(alarm.body)) for alarm in write.alarms],
+        "new_events": _event_rows(plant, write.events),
     }
 
 
@@ -70,4 +70,8 @@ def remove_alarms(db: sqlite3.Connection, plant: str, last_events: Sequence[Even
     """The events stay: deleting a plant must neither clear the audit trail nor stop a delivery."""
     db.execute("DELETE FROM books WHERE plant = ?", (plant,))
     db.execute("DELETE FROM alarms WHERE plant = ?", (plant,))
-    execute(db, statements([{"new_events": [(plant, time.time(), *event) for event in last_events]}]))
+    execute(db, statements([{"new_events": _event_rows(plant, last_events)}]))
+
+
+def _event_rows(plant: str, events: Sequence[EventRow]) -> list[Row]:
+    return [(plant, time.time(), event.alarm, seal(event.body)) for event in events]

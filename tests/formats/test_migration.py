@@ -172,6 +172,8 @@ def test_a_cluster_in_use_takes_a_folder_only_once_nothing_collides(folder, clus
 
 def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster):
     for damage, reason in (
+        ("UPDATE events SET body = x'00'", "an event of .* is altered"),
+        ("UPDATE alarms SET body = x'00'", "an alarm of .* is altered"),
         ("UPDATE records SET sample = x'00' WHERE k = 7", "step 7 in revision 1 of 'b' is altered"),
         ("DELETE FROM records WHERE k = 40", "the log of 'a' lacks samples"),
     ):

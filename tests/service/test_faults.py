@@ -1,6 +1,7 @@
 """The embedded store on a bad disk, or with a damaged file."""
 
 import asyncio
+import json
 import os
 import shutil
 import sqlite3
@@ -13,6 +14,8 @@ import pytest
 
 from loopwarden.service.errors import StartupError, StorageError
 from loopwarden.service.storage.backup import back_up
+from support.receivers import receivers, until
+from support.spikes import CALM, GAUGES, spikes
 from support.stores import send, served, until_status
 from support.traffic import TANKS, in_process, tank_samples
 
@@ -145,6 +148,41 @@ def test_a_changed_digit_in_a_snapshot_is_mended_from_the_log(file, caplog):
 
     assert asyncio.run(scenario()) == in_process(SAMPLES)[1200:]
     assert "Rebuilding 'a' from its log" in caplog.text
+
+
+@pytest.mark.parametrize(("table", "named"), [("alarms", "an alarm"), ("events", "an event")])
+def test_an_altered_alarm_or_event_is_never_served_and_holds_up_no_delivery(tmp_path, table, named):
+    data, delivery = tmp_path / "data", tmp_path / "delivery.json"
+
+    async def fill():
+        async with served(data, delivery=delivery):  # From here on the target is owed every event.
+            pass
+        async with served(data) as http:
+            await http.put("/v1/plants/a", json=GAUGES)
+            await send(http, "a", spikes("L" + CALM + "F" + CALM))
+            return [event["id"] for event in (await http.get("/v1/events")).json()["events"][::-1]]
+
+    async def read(syslog, owed):
+        async with served(data, delivery=delivery) as http:
+            for reply in (await http.get(f"/v1/{table}"), await http.get("/readyz")):
+                assert (reply.status_code, reply.json()["error"]["code"]) == (503, "storage_failed")
+                assert "checksum" in reply.text
+            await asyncio.to_thread(until, lambda: len(syslog.got) >= len(owed))
+            assert all(event in line for event, line in zip(owed, syslog.got, strict=True))
+
+    with receivers("udp") as (syslog,):
+        syslog.listen()
+        target = {"name": "siem", "url": f"udp://127.0.0.1:{syslog.port}"}
+        delivery.write_text(json.dumps({"targets": [target]}))
+        events = asyncio.run(fill())
+        assert len(events) == 4
+        with closing(sqlite3.connect(data / "loopwarden.db")) as database, database:
+            number, body = database.execute(f"SELECT number, body FROM {table} ORDER BY number").fetchone()
+            altered = body.replace(b"sensor:level", b"sensor:lever")
+            database.execute(f"UPDATE {table} SET body = ? WHERE number = ?", (altered, number))
+        with pytest.raises(StorageError, match=f"{named} of 'a' fails its checksum"):
+            back_up(data, tmp_path / "backup")
+        asyncio.run(read(syslog, events[table == "events" :]))
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not let an open file be removed")

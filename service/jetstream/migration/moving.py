@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import AbstractContextManager
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -171,6 +172,9 @@ class _Mover:
                     samples += len(page)
                     count(len(page))
                     await asyncio.sleep(0)  # For the connection's pings, and for Ctrl-C.
+        for checked, _ in enumerate(chain(source.alarms(), source.events())):
+            if checked % 1000 == 0:
+                await asyncio.sleep(0)
         return samples
 
     async def _copy_tokens(self, store: JetStreamTokens) -> None:

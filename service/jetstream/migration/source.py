@@ -118,12 +118,15 @@ class Source:
     def alarms(self, newest_first: bool = False) -> Iterator[tuple[str, AlarmRow]]:
         order = "DESC" if newest_first else "ASC"
         sql = f"SELECT plant, alarm, cause, state, active, raised, body FROM alarms ORDER BY number {order}"
-        for plant, alarm, cause, state, active, raised, body in self._db.execute(sql):
+        for plant, alarm, cause, state, active, raised, sealed in self._db.execute(sql):
+            body = _unsealed(sealed, f"an alarm of {plant!r}")
             yield plant, AlarmRow(alarm, cause, state, bool(active), raised, body)
 
     def events(self) -> Iterator[tuple[str, EventRow]]:
         for plant, alarm, body in self._db.execute("SELECT plant, alarm, body FROM events ORDER BY number"):
-            yield plant, EventRow(alarm, body)
+            if (value := unseal(body)) is None:  # It would outlast its plant's deletion.
+                raise _damaged(f"an event of {plant!r} is altered", "let it expire")
+            yield plant, EventRow(alarm, value)
 
     def history_size(self) -> tuple[int, int]:
         """How many alarms and events there are."""
@@ -160,5 +163,5 @@ def _unsealed(sealed: object, what: str) -> bytes:
     return value
 
 
-def _damaged(what: str) -> StorageError:
-    return StorageError(f"the data folder is damaged: {what}; move a backup, or delete that plant first")
+def _damaged(what: str, remedy: str = "delete that plant") -> StorageError:
+    return StorageError(f"the data folder is damaged: {what}; move a backup, or {remedy} first")
