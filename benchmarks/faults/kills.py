@@ -40,7 +40,7 @@ _MOMENTS = (
     ("recovery", 0, 0.2),
     ("start-up", 0, 0.3),
     ("load", 0.1, 1),
-    ("load", 0.1, 1),
+    ("one plant's load", 0.3, 1),  # Only then does the event loop make most of the commits.
 )
 _START_SECONDS = 600
 
@@ -62,7 +62,8 @@ def kill_test(
                 counts["samples stored but not acknowledged"] += _audit(
                     url, senders, keep_seconds, create=kill == 0
                 )
-                sending = [pool.submit(sender.send_until_killed, url) for sender in senders]
+                active = senders[:1] if moment == "one plant's load" else senders
+                sending = [pool.submit(sender.send_until_killed, url) for sender in active]
             time.sleep(delay)
             if ended := [each for each in sending if each.done()]:
                 raise Violation("a sender was cut off before the kill") from ended[0].exception()
