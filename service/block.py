@@ -3,6 +3,7 @@
 Nothing here touches the event loop, so a long block can run on a thread.
 """
 
+import asyncio
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -45,6 +46,7 @@ class Request:
     body: bytes
     weight: int
     feed: Feed
+    reply: asyncio.Future[bytes | ServiceError]
     is_list: bool = False
     samples: Sequence[Sample] = ()
     entries: Sequence[Entry] = ()

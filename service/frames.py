@@ -13,8 +13,8 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.protocol import OPEN
 
-ALONE = "loopwarden.alone"
-"""Marks a message that has no other waiting behind it."""
+IS_IDLE = "loopwarden.is_idle"
+"""The key in a socket's scope of a function: whether no message waits, and sending one would not."""
 
 _FINAL, _CONTROL, _MASKED = 0x80, 0x08, 0x80
 _WHOLE_TEXT = _FINAL | 0x01
@@ -32,6 +32,12 @@ class QuickFrames(WebSocketsSansIOProtocol):
         self._cut_header = b""
         self._owed = 0  # The rest of a frame that the library has begun.
         self._fragmented = False
+
+    def handle_connect(self, event: Any) -> None:
+        super().handle_connect(event)
+        messages, writable = self.queue.messages, self.writable
+        if scope := getattr(self, "scope", None):  # A refused handshake has none.
+            scope[IS_IDLE] = lambda: not messages and writable.is_set()
 
     def data_received(self, data: bytes) -> None:
         if not self.handshake_initiated:  # The HTTP server hands over the request, and nothing behind it.
@@ -102,10 +108,7 @@ class _Inbox:
         if not self.messages:
             self._filled = self._loop.create_future()
             await self._filled
-        message = self.messages.popleft()
-        if not self.messages:
-            message[ALONE] = True
-        return message
+        return self.messages.popleft()
 
     def empty(self) -> bool:
         return not self.messages

@@ -6,7 +6,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 import orjson
 
@@ -16,6 +15,7 @@ from .alarms.alarms import Alarms
 from .alarms.change import Change
 from .backlog import Backlog
 from .block import Block, Feed, Request, width
+from .eager import start_eagerly
 from .errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
 from .ingest.flag import IdsFlag
 from .ingest.rules import Span
@@ -35,8 +35,6 @@ _INLINE_SECONDS = 0.005
 _INLINE_BYTES = 64 * 1024
 
 _BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
-
-Reply = asyncio.Future[bytes | ServiceError]
 
 
 class Session:
@@ -62,7 +60,7 @@ class Session:
         self._since_snapshot = 0
         self._width = 0
         self._seconds_per_byte = math.inf
-        self._waiting: deque[tuple[Request, Reply]] = deque()
+        self._waiting: deque[Request] = deque()
         self._worker: asyncio.Task[None] | None = None
         self._turn = alarms.turn(plant_id)
 
@@ -70,28 +68,20 @@ class Session:
         """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
         return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
 
-    def submit(self, body: bytes, feed: Feed) -> Reply:
-        """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
-        reply: Reply = self._loop.create_future()
-        if self.closed.done():
-            reply.set_result(Unavailable(self.closed.result().message))
-            return reply
-        self._waiting.append((Request(body, self.weigh(body), feed), reply))
-        if self._worker is None:
-            self._worker = self._loop.create_task(self._work())
-        return reply
+    def submit(self, body: bytes, feed: Feed, alone: bool = False) -> asyncio.Future[bytes | ServiceError]:
+        """Queue a sample or a list. The future gives the results as JSON, or the refusal.
 
-    async def take(self, body: bytes, feed: Feed) -> bytes | ServiceError:
-        """`submit` a short body and wait for the reply; an idle session works in the caller's task.
-
-        So the caller must not be cancelled meanwhile.
+        If it comes `alone` there is no block to wait for, and the future may be done already.
         """
-        if self._worker is not None or self.closed.done():
-            return await self.submit(body, feed)
-        request = Request(body, self.weigh(body), feed)
-        async with self._turn:
-            await self._settle([request], request.weight)
-        return request.outcome()
+        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+        if self.closed.done():
+            request.reply.set_result(Unavailable(self.closed.result().message))
+            return request.reply
+        self._waiting.append(request)
+        if self._worker is None:
+            start = start_eagerly if alone and self._store.is_local else self._loop.create_task
+            self._worker = start(self._work())
+        return request.reply
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
@@ -151,8 +141,7 @@ class Session:
             self.closed.set_result(reason)
         if self._worker is not None:
             await asyncio.shield(self._worker)
-        async with self._turn:  # A caller of `take` may still have it.
-            self.audience.dismiss(reason)
+        self.audience.dismiss(reason)
 
     async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
         async with self._alarms.changing(self._id) as change:
@@ -178,35 +167,37 @@ class Session:
     async def _work(self) -> None:
         try:
             while self._waiting:
-                async with self._turn:
-                    await self._answer_waiting()
+                requests, size = self._take_waiting()
+                if size <= 2 * limits.STREAM_BYTES:
+                    await self._answer(requests, size)
+                else:
+                    async with self._backlog.long_blocks:
+                        await self._answer(requests, size)
         finally:
             self._worker = None
 
-    async def _answer_waiting(self) -> None:
-        taken, size = [], 0
+    def _take_waiting(self) -> tuple[list[Request], int]:
+        requests, size = [], 0
         while self._waiting and size < limits.STREAM_BYTES:
-            taken.append(self._waiting.popleft())
-            size += taken[-1][0].weight
-        async with self._backlog.long_blocks if size > 2 * limits.STREAM_BYTES else nullcontext():
-            await self._settle([request for request, _ in taken], size)
-        for request, reply in taken:
-            if not reply.cancelled():
-                reply.set_result(request.outcome())
+            requests.append(self._waiting.popleft())
+            size += requests[-1].weight
+        return requests, size
 
-    async def _settle(self, requests: Sequence[Request], size: int) -> None:
-        """Give each request its outcome."""
+    async def _answer(self, requests: Sequence[Request], size: int) -> None:
         try:
-            async with self._alarms.changing(self._id) as change:
-                await self._run_block(requests, size + len(requests), change)
+            async with self._turn, self._alarms.changing(self._id) as change:
+                await self._take(requests, size + len(requests), change)
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
             for request in requests:
                 request.feed.halted = True
                 request.error = error
+        for request in requests:
+            if not request.reply.cancelled():
+                request.reply.set_result(request.outcome())
 
-    async def _run_block(self, requests: Sequence[Request], size: int, change: Change) -> None:
+    async def _take(self, requests: Sequence[Request], size: int, change: Change) -> None:
         pipeline = self._pipeline or await self._recovered()
         await self._flag.load(pipeline.plant)
         next_k = pipeline.next_k

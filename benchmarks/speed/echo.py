@@ -1,4 +1,4 @@
-"""The peer of the service: a bare FastAPI JSON echo, on the same event loop, HTTP and WebSocket."""
+"""The peer of the service: a bare FastAPI JSON echo, on the same event loop and the same libraries."""
 
 import socket
 from contextlib import suppress

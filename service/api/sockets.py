@@ -15,7 +15,7 @@ from ..backlog import Backlog
 from ..block import Feed
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
 from ..fleet import Fleet
-from ..frames import ALONE
+from ..frames import IS_IDLE
 from ..history import History
 from ..session import Session
 from ..watchers import Watcher
@@ -72,13 +72,12 @@ class _Stream:
         self._bytes = 0
         self._received = asyncio.Event()
         self._answered = asyncio.Event()
-        self._taking = asyncio.Lock()  # Held while the reader does the session's work.
 
     async def run(self) -> None:
         # The reason for closing queues up like any answer, behind those that are still due.
         self._session.closed.add_done_callback(self._expect)
         try:
-            await _until_either_ends(self._read(), self._answer(), self._taking)
+            await _until_either_ends(self._read(), self._answer())
         finally:
             self._session.closed.remove_done_callback(self._expect)
             # What has been read is still taken, so it counts until then.
@@ -86,17 +85,16 @@ class _Stream:
                 reply.add_done_callback(lambda _, size=size: self._backlog.remove(size))  # type: ignore[misc]
 
     async def _read(self) -> None:
+        is_idle = self._socket.scope.get(IS_IDLE, lambda: False)
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            weight = self._session.weigh(body)
-            if ALONE in message and not self._unanswered and weight <= limits.ALWAYS_BYTES:
-                # There is nothing to read ahead or to make a block with, so no other task need be woken.
-                async with self._taking:
-                    outcome = await self._session.take(body, self._feed)
-                await _send(self._socket, self._message(outcome))
+            alone = not self._unanswered and is_idle()
+            reply = self._session.submit(body, self._feed, alone)
+            if alone and reply.done():  # Nothing here waits, so nothing can come between sample and answer.
+                await _send(self._socket, self._message(reply.result()))
                 continue
-            self._expect(self._session.submit(body, self._feed), weight)
+            self._expect(reply, self._session.weigh(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()
@@ -160,20 +158,13 @@ async def _send(socket: WebSocket, message: bytes) -> None:
         raise WebSocketDisconnect from error
 
 
-async def _until_either_ends(
-    reading: Coroutine[Any, Any, None], writing: Coroutine[Any, Any, None], busy: asyncio.Lock | None = None
-) -> None:
-    """The other is cancelled, though not while it holds `busy`."""
+async def _until_either_ends(reading: Coroutine[Any, Any, None], writing: Coroutine[Any, Any, None]) -> None:
     tasks = [asyncio.create_task(reading), asyncio.create_task(writing)]
     try:
         await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
-        try:
-            if busy is not None:
-                await busy.acquire()
-        finally:
-            for task in tasks:
-                task.cancel()
+        for task in tasks:
+            task.cancel()
         outcomes = await asyncio.gather(*tasks, return_exceptions=True)
     if outcomes[0] is None:  # The peer has gone, so there is nobody to tell.
         return

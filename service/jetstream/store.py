@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Sequence
 from contextlib import aclosing
 from dataclasses import replace
-from typing import Self
+from typing import ClassVar, Self
 
 import orjson
 from nats.aio.client import Client
@@ -26,6 +26,8 @@ _CLAIMS = 5
 
 class JetStreamStore:
     """A `Store`. Any node may read any plant; it writes only those that its `rights` allow."""
+
+    is_local: ClassVar[bool] = False
 
     def __init__(self, stream: Stream, settings: Settings, name: str, rights: Rights, grace: float) -> None:
         self._stream, self._subjects = stream, Subjects(name)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from ..errors import StorageError
 from . import sqlite_expiry
@@ -41,6 +41,8 @@ _CURRENT = "SELECT revision FROM revisions WHERE plant = ? AND live"
 
 class SqliteStore:
     """A `Store`. Create it in the event loop that will use it; raises `StartupError`."""
+
+    is_local: ClassVar[bool] = True
 
     def __init__(self, folder: Path) -> None:
         self._database = Database(folder)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 from uvicorn.server import ServerState
 
-from loopwarden.service.frames import ALONE, QuickFrames
+from loopwarden.service.frames import IS_IDLE, QuickFrames
 
 LARGEST = 70_000
 REQUEST = (
@@ -73,7 +73,7 @@ async def outcome(kind, reads):
         if not wire.closed:
             protocol.data_received(data)
         while not protocol.queue.empty():
-            received.append({key: value for key, value in (await protocol.receive()).items() if key != ALONE})
+            received.append(await protocol.receive())
     return received, wire.written, wire.closed, wire.paused and not wire.closed
 
 
@@ -128,6 +128,7 @@ def test_a_reply_waits_while_the_peer_does_not_read():
     async def main():
         protocol, wire = await opened(QuickFrames)
         protocol.pause_writing()
+        assert not protocol.scope[IS_IDLE]()
         sending = asyncio.create_task(protocol.send({"type": "websocket.send", "text": "s" * 200}))
         await asyncio.sleep(0)
         assert not wire.written
@@ -138,14 +139,16 @@ def test_a_reply_waits_while_the_peer_does_not_read():
     asyncio.run(main())
 
 
-def test_reading_stops_while_messages_wait_and_only_the_last_is_alone():
+def test_reading_stops_while_messages_wait():
     async def main():
         protocol, wire = await opened(QuickFrames)
         protocol.data_received(frame(TEXT, b"1"))
         assert not wire.paused
         protocol.data_received(frame(TEXT, b"2"))
-        assert (ALONE in await protocol.receive(), wire.paused) == (False, True)
-        assert (ALONE in await protocol.receive(), wire.paused) == (True, False)
+        assert ((await protocol.receive())["text"], wire.paused) == ("1", True)
+        assert not protocol.scope[IS_IDLE]()
+        assert ((await protocol.receive())["text"], wire.paused) == ("2", False)
+        assert protocol.scope[IS_IDLE]()
 
     asyncio.run(main())
 

@@ -1,8 +1,9 @@
 import json
 import socket
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import psutil
 import pytest
@@ -41,6 +42,19 @@ def test_websocket_http_and_in_process_give_the_same_numbers(server, client, new
     plant = new_plant()
     singly = [client.send(plant, sample) for sample in samples[:20]]
     assert singly + client.send(plant, samples[20:]) == expected
+
+
+def test_samples_sent_just_before_a_close_are_all_taken(server, new_plant):
+    plant, samples = new_plant(), tank_samples(3)
+    with open_socket(server, plant, "watch") as watch:
+        with closing(sqlite3.connect(server.data / "loopwarden.db")) as other:
+            other.execute("BEGIN IMMEDIATE")  # The first is still being stored when the close comes.
+            with open_socket(server, plant, "stream") as stream:
+                stream.send(json.dumps(samples[0]))
+                assert stream.ping().wait(60)
+                for sample in samples[1:]:
+                    stream.send(json.dumps(sample))
+        assert [receive(watch) for _ in samples] == in_process(samples)
 
 
 def test_a_list_gets_a_list_and_binary_messages_are_taken(server, new_plant):
