@@ -66,6 +66,15 @@ def test_restore_equals_an_unbroken_run(kind, cut):
     assert estimate(document, run, KEPT[cut:], after).rows() == estimate(document, run, KEPT).rows()[cut:]
 
 
+def test_a_deep_copy_goes_on_by_itself(kind):
+    document = plant_for(kind)
+    run, original = traffic(document), estimator_for(document)
+    estimate(document, run, KEPT[:130], original)
+    twin = copy.deepcopy(original)
+    onward = estimate(document, run, KEPT[130:], original).rows()
+    assert estimate(document, run, KEPT[130:], twin).rows() == onward
+
+
 def test_a_snapshot_of_something_else_is_refused_and_changes_nothing(kind):
     document = plant_for(kind)
     estimator = estimator_for(document)

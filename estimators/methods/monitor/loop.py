@@ -17,6 +17,7 @@ from ...kernels.gaussian import (
     select,
     whiten_reading,
 )
+from ...kernels.packed import Packed, unpack
 from ...results import Output
 from .bank import NOISE, QUIET, SWITCHING, UNEXPLAINED, Bank
 from .evidence import correct_filter, strained_likelihood, tabulate_correction, unexplained_likelihood
@@ -28,25 +29,17 @@ from .transitions import mix_filters, predict_filters, settle
 from .verdict import weigh_attacks, write_alarm, write_estimates
 from .window import Window, rein_in, slide, window_log_odds
 
+Parts = tuple[
+    Curve, Dynamics, Bank, Floats, Filters, Sensors, Switching, Window, Network, Traffic, Workspace, Scratch
+]
+
 
 @kernel
-def run_monitor(
-    curve: Curve,
-    dynamics: Dynamics,
-    bank: Bank,
-    limits: Floats,
-    filters: Filters,
-    sensors: Sensors,
-    switching: Switching,
-    window: Window,
-    network: Network,
-    traffic: Traffic,
-    work: Workspace,
-    scratch: Scratch,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def run_monitor(packed: Packed[Parts], block: Block, out: Output, first: bool) -> int:
+    parts = unpack(packed)
+    curve, dynamics, bank, limits, filters, sensors, switching, window, network, traffic, work, scratch = (
+        parts
+    )
     u, has_modes = scratch.u, bank.kind[-1] == SWITCHING
     for i in range(len(block.y)):
         leader = largest(filters.log_p)

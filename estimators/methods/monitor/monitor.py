@@ -10,6 +10,7 @@ from ...block import Block
 from ...estimator import Estimator
 from ...kernels.compile import pinned
 from ...kernels.gaussian import Workspace
+from ...kernels.packed import Packed
 from ...linear import Span
 from ...plant import Plant
 from ...results import Output, Report
@@ -46,11 +47,24 @@ class Monitor(Estimator):
         self._bank = build_bank(plant, settings, self._scale)
         self._filters = Filters.allocate(len(self._bank.kind), n, q)
         self._sensors = Sensors.allocate(m)
-        self._scratch = Scratch.allocate(len(self._bank.kind), n, q, m)
-        self._window = Window.of(settings.window)
         self._switching = Switching.of(plant)
-        self._network, self._traffic = Network.of(plant), Traffic.allocate(q + m)
-        self._work = Workspace.allocate(n, m)
+        self._traffic = Traffic.allocate(q + m)
+        self._parts = Packed(
+            (
+                self._curve,
+                self._dynamics,
+                self._bank,
+                self._limits,
+                self._filters,
+                self._sensors,
+                self._switching,
+                Window.of(settings.window),
+                Network.of(plant),
+                self._traffic,
+                Workspace.allocate(n, m),
+                Scratch.allocate(len(self._bank.kind), n, q, m),
+            )
+        )
         self._kernel = pinned(run_monitor)
         self._begin(plant.model.x0, plant.model.P0)
 
@@ -75,23 +89,7 @@ class Monitor(Estimator):
     def _filter(self, block: Block, out: Output, first: bool) -> int:
         if self.plant.modes:
             self._switching.doubt[:] = self._dynamics.Q - self.plant.model.Q
-        return self._kernel(
-            self._curve,
-            self._dynamics,
-            self._bank,
-            self._limits,
-            self._filters,
-            self._sensors,
-            self._switching,
-            self._window,
-            self._network,
-            self._traffic,
-            self._work,
-            self._scratch,
-            block,
-            out,
-            first,
-        )
+        return self._kernel(self._parts, block, out, first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         filters = self._filters.trimmed()
