@@ -13,8 +13,8 @@ from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIO
 from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.protocol import OPEN
 
-IS_IDLE = "loopwarden.is_idle"
-"""The key in a socket's scope of a function: whether no message waits, and sending one would not."""
+SHORTCUT = "loopwarden.shortcut"
+"""The key in a socket's scope of its `QuickFrames`, while it is connected to this very server."""
 
 _FINAL, _CONTROL, _MASKED = 0x80, 0x08, 0x80
 _WHOLE_TEXT = _FINAL | 0x01
@@ -35,9 +35,23 @@ class QuickFrames(WebSocketsSansIOProtocol):
 
     def handle_connect(self, event: Any) -> None:
         super().handle_connect(event)
-        messages, writable = self.queue.messages, self.writable
         if scope := getattr(self, "scope", None):  # A refused handshake has none.
-            scope[IS_IDLE] = lambda: not messages and writable.is_set()
+            scope[SHORTCUT] = self
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        getattr(self, "scope", {}).pop(SHORTCUT, None)  # Or only the collector of cycles would free them.
+        super().connection_lost(exc)
+
+    def is_idle(self) -> bool:
+        """Whether no message waits, and `write_text` may be called."""
+        return not self.queue.messages and self._has_room()
+
+    def write_text(self, payload: bytes) -> None:
+        if _IN_TWO_BYTES <= len(payload) < _SHORT:
+            self.transport.write(b"\x81\x7e%b%b" % (len(payload).to_bytes(2), payload))
+        else:
+            self.conn.send_text(payload)
+            self.transport.write(b"".join(self.conn.data_to_send()))
 
     def data_received(self, data: bytes) -> None:
         if not self.handshake_initiated:  # The HTTP server hands over the request, and nothing behind it.
@@ -52,12 +66,13 @@ class QuickFrames(WebSocketsSansIOProtocol):
             self.transport.pause_reading()
 
     async def send(self, message: Any) -> None:
-        text = message.get("text")
-        if text is not None and self.conn.state is OPEN and self.writable.is_set() and not self.disconnected:
-            payload = text.encode()
-            if _IN_TWO_BYTES <= len(payload) < _SHORT:
-                return self.transport.write(b"\x81\x7e%b%b" % (len(payload).to_bytes(2), payload))
-        await super().send(message)
+        if (text := message.get("text")) is not None and self._has_room():
+            self.write_text(text.encode())
+        else:
+            await super().send(message)
+
+    def _has_room(self) -> bool:
+        return self.conn.state is OPEN and self.writable.is_set() and not self.disconnected
 
     def _take_frame(self, data: bytes, start: int) -> int:
         """Returns where the next one starts."""

@@ -15,7 +15,7 @@ from ..backlog import Backlog
 from ..block import Feed
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
 from ..fleet import Fleet
-from ..frames import IS_IDLE
+from ..frames import SHORTCUT, QuickFrames
 from ..history import History
 from ..session import Session
 from ..watchers import Watcher
@@ -85,14 +85,15 @@ class _Stream:
                 reply.add_done_callback(lambda _, size=size: self._backlog.remove(size))  # type: ignore[misc]
 
     async def _read(self) -> None:
-        is_idle = self._socket.scope.get(IS_IDLE, lambda: False)
+        shortcut: QuickFrames | None = self._socket.scope.get(SHORTCUT)
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            alone = not self._unanswered and is_idle()
-            reply = self._session.submit(body, self._feed, alone)
-            if alone and reply.done():  # Nothing here waits, so nothing can come between sample and answer.
-                await _send(self._socket, self._message(reply.result()))
+            if shortcut is None or self._unanswered or not shortcut.is_idle():
+                reply = self._session.submit(body, self._feed)
+            elif (reply := self._session.submit(body, self._feed, alone=True)).done():
+                # Nothing has waited since the socket was idle, so nothing can have come between.
+                shortcut.write_text(self._message(reply.result()))
                 continue
             self._expect(reply, self._session.weigh(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
@@ -152,7 +153,7 @@ async def _ignore_input(socket: WebSocket) -> None:
 
 async def _send(socket: WebSocket, message: bytes) -> None:
     try:
-        await socket.send({"type": "websocket.send", "text": message.decode()})
+        await socket.send_text(message.decode())
     except RuntimeError as error:
         # What uvicorn raises once it has closed the socket itself, as after an unanswered ping.
         raise WebSocketDisconnect from error

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 from uvicorn.server import ServerState
 
-from loopwarden.service.frames import IS_IDLE, QuickFrames
+from loopwarden.service.frames import QuickFrames
 
 LARGEST = 70_000
 REQUEST = (
@@ -128,7 +128,7 @@ def test_a_reply_waits_while_the_peer_does_not_read():
     async def main():
         protocol, wire = await opened(QuickFrames)
         protocol.pause_writing()
-        assert not protocol.scope[IS_IDLE]()
+        assert not protocol.is_idle()
         sending = asyncio.create_task(protocol.send({"type": "websocket.send", "text": "s" * 200}))
         await asyncio.sleep(0)
         assert not wire.written
@@ -146,9 +146,9 @@ def test_reading_stops_while_messages_wait():
         assert not wire.paused
         protocol.data_received(frame(TEXT, b"2"))
         assert ((await protocol.receive())["text"], wire.paused) == ("1", True)
-        assert not protocol.scope[IS_IDLE]()
+        assert not protocol.is_idle()
         assert ((await protocol.receive())["text"], wire.paused) == ("2", False)
-        assert protocol.scope[IS_IDLE]()
+        assert protocol.is_idle()
 
     asyncio.run(main())
 
