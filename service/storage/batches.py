@@ -6,7 +6,7 @@ compare-and-set and changes the tables without coming back to Python.
 """
 
 import sqlite3
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import chain
 from typing import Literal, get_args
@@ -96,9 +96,8 @@ def create_views(db: sqlite3.Connection) -> None:
 def statements(batches: Sequence[Batch]) -> list[tuple[str, Sequence[object]]]:
     """The SQL and the parameters that apply all the batches."""
     found: list[tuple[str, Sequence[object]]] = []
-    merged = batches[0] if len(batches) == 1 else _merged(batches)
-    for view in sorted(merged, key=_ORDER.index):
-        rows = merged[view]
+    for view in _ORDER:
+        rows = [row for batch in batches if view in batch for row in batch[view]]
         for start in range(0, len(rows), _STATEMENT_ROWS):
             found.append(_insert(view, rows[start : start + _STATEMENT_ROWS]))
     return found
@@ -107,14 +106,6 @@ def statements(batches: Sequence[Batch]) -> list[tuple[str, Sequence[object]]]:
 def execute(db: sqlite3.Connection, prepared: Iterable[tuple[str, Sequence[object]]]) -> None:
     for sql, parameters in prepared:
         db.execute(sql, parameters)
-
-
-def _merged(batches: Sequence[Batch]) -> Mapping[View, Sequence[Row]]:
-    merged: dict[View, list[Row]] = {}
-    for batch in batches:
-        for view, rows in batch.items():
-            merged.setdefault(view, []).extend(rows)
-    return merged
 
 
 def _insert(view: View, rows: Sequence[Row]) -> tuple[str, Sequence[object]]:
