@@ -60,7 +60,7 @@ class Intake:
         if fault == _SPLIT_RHO:
             raise SampleError("rho: expected one value for all commands, since network.channels is single")
         field, value = ("rho", lines[i, self.rho][j]) if fault == _ODD_RHO else ("ids", lines[i, IDS])
-        raise SampleError(f"{field}: expected true, false, 1 or 0, got {value:g}")
+        raise _not_a_flag(field, value)
 
 
 @pinned
@@ -95,6 +95,10 @@ def _admit(lines: Floats, next_k: int, single: bool, k: Integers, y: Floats) -> 
     return _SOUND, 0, 0
 
 
+def _not_a_flag(field: str, value: float) -> SampleError:
+    return SampleError(f"{field}: expected true, false, 1 or 0, got {value:g}")
+
+
 def _numbers(field: str, values: ArrayLike) -> Floats:
     try:
         given = np.asarray(values)
@@ -116,6 +120,9 @@ def _arrivals(given: ArrayLike, count: int, inputs: int) -> Floats:
     values = _numbers("rho", given)
     if values.shape not in ((count, inputs), (count,), (count, 1)):
         raise SampleError(f"rho: expected shape ({count},) or ({count}, {inputs}), got {values.shape}")
+    # Without inputs the lines have no place for it, so `_admit` cannot check it.
+    if not inputs and (odd := values[(values != 0) & (values != 1) & ~np.isnan(values)]).size:
+        raise _not_a_flag("rho", odd[0])
     return values if values.ndim == 2 else values[:, None]
 
 
