@@ -163,7 +163,7 @@ class Alarms:
 
 
 class _Changing:
-    """Every block of samples passes through it, and a generator would cost three times as much."""
+    """Every block of samples passes through it, and a generator would cost more."""
 
     def __init__(self, alarms: Alarms, plant_id: str) -> None:
         self._alarms, self._id = alarms, plant_id
