@@ -10,11 +10,14 @@ from typing import NamedTuple
 
 from ..access.token_file import TOKENS_NAME
 from ..errors import StorageError
+from .batches import create_views, execute, statements
 from .checksums import is_intact, unseal
-from .faults import explain
+from .faults import explain, lost
 from .interface import Record
-from .opening import check_format, connect, sync
+from .journal_file import Entry, read_entries
+from .opening import check_format, connect, journal_of, sync
 from .schema import DATABASE_NAME
+from .tails import as_batch, find_tails
 
 # What ends in a checksum: its name, and where it is.
 _SEALED = {
@@ -49,8 +52,11 @@ def back_up(data: Path, target: Path) -> Backup:
     draft = Path(tempfile.mkdtemp(prefix=f".{target.name}.", suffix=".partial", dir=target.parent))
     try:
         names = [name for name in (DATABASE_NAME, TOKENS_NAME) if (data / name).exists()]
+        # The journal first: what leaves it meanwhile is in the database by then.
+        entries = read_entries(journal_of(data / DATABASE_NAME))
         for name in names:
             _copy(data / name, draft / name)
+        _add_entries(draft / DATABASE_NAME, entries)
         plants, samples = _verify_values(draft / DATABASE_NAME)
         size = sum((draft / name).stat().st_size for name in names)
         sync(draft)
@@ -73,6 +79,15 @@ def _copy(source: Path, copy: Path) -> None:
     if verdict != "ok":
         raise StorageError(f"no backup was made, as {source} is damaged: {' '.join(verdict.split())}")
     sync(copy)
+
+
+def _add_entries(path: Path, entries: list[Entry]) -> None:
+    with closing(_connect(path)) as db:
+        tails, losses = find_tails(db, entries)
+        if losses:
+            raise StorageError(f"no backup was made, as {lost(*min(losses.items()))}")
+        create_views(db)
+        execute(db, statements([as_batch(tails)]))
 
 
 def _verify_values(path: Path) -> tuple[int, int]:

@@ -9,7 +9,10 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import chain
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
+
+from .checksums import checksum
+from .interface import Record
 
 View = Literal[
     "appends", "more_records", "new_snapshots", "new_feeds", "new_books", "new_alarms", "new_events", "cuts"
@@ -26,7 +29,7 @@ _VIEWS: dict[View, tuple[str, str]] = {
     # One record of an append. The `first` clears what a failed append has staged. The one with the
     # append's `count` is its last, and makes them all part of the log.
     "appends": (
-        "plant, revision, next_k, first, count, data_time, stored, checksum, k, seconds, sample, result",
+        "plant, revision, next_k, data_time, stored, first, count, checksum, k, seconds, sample, result",
         f"""
         SELECT raise(ABORT, 'the plant''s stored log has changed under this server') WHERE NOT EXISTS (
             SELECT 1 FROM revisions
@@ -86,11 +89,27 @@ _MORE_RECORDS = """
 _ORDER: tuple[View, ...] = get_args(View)
 
 
+class Append(NamedTuple):
+    """What the records of one append share."""
+
+    plant: str
+    revision: int
+    next_k: int | None
+    """Where the log must stand before them."""
+    data_time: float | None
+    stored: float
+
+
 def create_views(db: sqlite3.Connection) -> None:
     for view, (columns, body) in _VIEWS.items():
         nulls = ", ".join(f"NULL AS {column}" for column in columns.split(", "))
         db.execute(f"CREATE TEMP VIEW {view} AS SELECT {nulls}")
         db.execute(f"CREATE TEMP TRIGGER on_{view} INSTEAD OF INSERT ON {view} BEGIN {body} END")
+
+
+def append_row(append: Append, record: Record, first: bool = True, count: int = 1) -> Row:
+    """A row of `appends`; by default the whole of an append of one record."""
+    return *append, int(first), count, checksum(record), *record
 
 
 def statements(batches: Sequence[Batch]) -> list[tuple[str, Sequence[object]]]:
@@ -122,6 +141,3 @@ def _sql(view: View, width: int, size: int) -> str:
     values = "VALUES " + ",".join([f"({','.join('?' * width)})"] * size)
     rows = values if size == 1 else f"SELECT * FROM ({values}) LIMIT ?"
     return _MORE_RECORDS.format(rows=rows) if view == "more_records" else f"INSERT INTO {view} {rows}"
-
-
-APPEND_ONE = _sql("appends", len(_VIEWS["appends"][0].split(", ")), 1)

@@ -1,4 +1,4 @@
-"""An open database: its folder's lock, its writer, its readers and its health."""
+"""An open database: its folder's lock, its journal, its writer, its readers and its health."""
 
 import asyncio
 import queue
@@ -15,6 +15,7 @@ from .checksums import unseal
 from .faults import Faults, explain
 from .file_watch import FileWatch
 from .folder_lock import lock_folder
+from .journal import Journal
 from .opening import check_format, connect, leave_reserve, open_for_writing
 from .schema import DATABASE_NAME
 from .writer import Writer
@@ -49,10 +50,12 @@ class Database:
                     # The first read opens the log's files, which a later one might not be allowed to.
                     reader.execute("SELECT 1 FROM revisions LIMIT 1").fetchall()
                     self._idle.put(reader)
+                self.journal = Journal(path, connection, self.faults)
+                stack.callback(self.journal.close)
             except sqlite3.Error as error:
                 raise StartupError(f"cannot open the database {path}: {explain(error)}") from error
             self._resources = stack.pop_all()
-        self.writer = Writer(connection, watch, self.faults)
+        self.writer = Writer(connection, self.journal, watch, self.faults)
         self._readers = ThreadPoolExecutor(_READERS, thread_name_prefix="loopwarden-reader")
 
     async def close(self) -> None:

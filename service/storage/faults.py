@@ -40,6 +40,11 @@ class Faults:
             logger.error("Damage was found: %s", message)
         return message
 
+    def note_loss(self, plant: str, k: int) -> None:
+        """The log is sound, but shorter than was acknowledged. A backup would have less still."""
+        self.damage = "the journal is damaged, and samples are lost; see the server's log"
+        logger.error("Damage was found: %s; send them again, then restart the server", lost(plant, k))
+
     def note(self, error: sqlite3.Error, writing: bool) -> str:
         message = f"the database could not be {'written' if writing else 'read'}: {explain(error)}"
         if _code(error) in _DAMAGE:
@@ -56,6 +61,10 @@ class Faults:
             logger.warning("The store takes writes again")
 
 
+def lost(plant: str, k: int) -> str:
+    return f"the journal has lost the samples of {plant!r} from step {k} on"
+
+
 def explain(error: sqlite3.Error) -> str:
     cause = _CAUSES.get(_code(error))
     return str(error) if cause is None else f"{cause} (SQLite: {error})"
@@ -64,10 +73,6 @@ def explain(error: sqlite3.Error) -> str:
 def is_about_the_file(error: Exception) -> bool:
     """As against one write, which the others in its transaction could do without."""
     return _code(error) in _CAUSES
-
-
-def is_locked(error: Exception) -> bool:
-    return _code(error) == sqlite3.SQLITE_BUSY
 
 
 def _code(error: Exception) -> int:

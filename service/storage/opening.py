@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import StartupError
 from .faults import explain
-from .schema import APPLICATION_ID, DATABASE_NAME, SCHEMA_VERSION, TABLES
+from .schema import APPLICATION_ID, DATABASE_NAME, JOURNAL_NAME, SCHEMA_VERSION, TABLES
 
 MAGIC = b"SQLite format 3\0"
 _HEADER_BYTES = 100
@@ -18,8 +18,6 @@ _HEADER_BYTES = 100
 # SQLite cannot even read without room for its index of the write-ahead log. A stopped server leaves this
 # file in the index's place, so that it starts on a disk that has filled up since.
 _RESERVE_NAME, _RESERVE_BYTES = "reserve", 64 * 1024
-
-PATIENT = "PRAGMA busy_timeout = 5000; PRAGMA wal_autocheckpoint = 4000;"
 
 _WRITER_SETTINGS = f"""
 PRAGMA journal_mode = WAL;
@@ -29,7 +27,7 @@ PRAGMA temp_store = MEMORY;
 PRAGMA cell_size_check = ON;
 -- A commit for a thousand plants changes two thousand pages: it should neither spill nor checkpoint alone.
 PRAGMA cache_size = -32768;
-{PATIENT}
+PRAGMA wal_autocheckpoint = 4000;
 -- Gives back the space that the write-ahead log took while readers kept it from being reused.
 PRAGMA journal_size_limit = {64 * 2**20};
 """
@@ -43,6 +41,10 @@ def connect(path: Path) -> sqlite3.Connection:
 
 def wal_of(path: Path) -> Path:
     return path.with_name(f"{path.name}-wal")
+
+
+def journal_of(path: Path) -> Path:
+    return path.with_name(JOURNAL_NAME)
 
 
 def check_format(folder: Path) -> None:
@@ -112,10 +114,11 @@ def sync(path: Path) -> None:
 
 def _create(path: Path) -> None:
     """Under another name first, so that an empty file under this one is always damage."""
-    if wal_of(path).exists():
-        raise StartupError(
-            f"{path} is missing, but its write-ahead log is there; restore a backup into a new folder"
-        )
+    for log, name in ((wal_of(path), "write-ahead log"), (journal_of(path), "journal")):
+        if log.exists():
+            raise StartupError(
+                f"{path} is missing, but its {name} is there; restore a backup into a new folder"
+            )
     draft = path.with_name(f"{path.name}.new")
     draft.unlink(missing_ok=True)
     with closing(sqlite3.connect(draft, isolation_level=None)) as connection:

@@ -1,7 +1,7 @@
 """The one thread that writes to SQLite. Writes that wait together share a transaction, and so an fsync.
 
 On a quick disk, waking the thread and being woken by it take half as long as the commit. So a sample that
-comes alone may be committed on the event loop, on the terms of `commit_at_once`.
+comes alone may go into the journal on the event loop, on the terms of `append_at_once`.
 """
 
 import asyncio
@@ -16,10 +16,12 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from ..errors import StorageError
-from .batches import Batch, Row, execute, statements
-from .faults import Faults, is_about_the_file, is_locked
+from .batches import Append, Batch, execute, statements
+from .faults import Faults, is_about_the_file
 from .file_watch import FileWatch
-from .opening import PATIENT
+from .interface import Record
+from .journal import Journal
+from .tails import as_batch
 
 T = TypeVar("T")
 
@@ -27,9 +29,6 @@ T = TypeVar("T")
 _WATCH_SECONDS = 0.1
 # Beside a longer commit, the hand-over to the thread hardly counts.
 _QUICK_SECONDS = 0.001
-
-# The event loop neither waits for another program's lock nor copies the write-ahead log into the file.
-_IMPATIENT = "PRAGMA busy_timeout = 0; PRAGMA wal_autocheckpoint = 0;"
 
 
 @dataclass(slots=True)
@@ -41,15 +40,17 @@ class _Write:
 
 
 class Writer:
-    def __init__(self, connection: sqlite3.Connection, watch: FileWatch, faults: Faults) -> None:
+    def __init__(
+        self, connection: sqlite3.Connection, journal: Journal, watch: FileWatch, faults: Faults
+    ) -> None:
         self.committed = 0.0
         """When the last commit ended, by the monotonic clock."""
-        self._connection, self._watch, self._faults = connection, watch, faults
+        self._connection, self._journal, self._watch, self._faults = connection, journal, watch, faults
         self._watched = -math.inf
         self._loop = asyncio.get_running_loop()
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
-        self._unsettled = 0  # While it is zero the thread is idle, and the loop may use the connection.
+        self._unsettled = 0  # While it is zero the thread is idle, and the loop may use the journal.
         self._quick = False  # Whether the last commit was.
         self._borrower: str | None = None  # The plant whose commit was the last, if the loop made it.
         self._thread = threading.Thread(target=self._run, name="loopwarden-writer", daemon=True)
@@ -64,8 +65,8 @@ class Writer:
         """The same for rows, which share their statements with the others that wait."""
         await self._submit(batch)
 
-    def commit_at_once(self, plant: str, sql: str, row: Row) -> bool:
-        """Commit one short statement before returning; or do nothing, and return False.
+    def append_at_once(self, append: Append, record: Record) -> bool:
+        """Make one record durable before returning; or do nothing, and return False.
 
         It holds up the event loop, so it is done only if the thread has just found the disk quick and has
         nothing to do, and if no other plant is near enough in time to share a commit with.
@@ -73,25 +74,17 @@ class Writer:
         began = time.monotonic()
         if self._unsettled or not self._quick or began - self._watched >= _WATCH_SECONDS:
             return False
-        crowded = self._borrower not in (plant, None) and began - self.committed < _QUICK_SECONDS
+        crowded = self._borrower not in (append.plant, None) and began - self.committed < _QUICK_SECONDS
         if crowded or self._closed or self._faults.fatal is not None:
             return False
-        self._quick, previous, self._borrower = False, self._borrower, plant
-        try:
-            if previous is None:
-                self._connection.executescript(_IMPATIENT)
-            self._connection.execute(sql, row)
-        except sqlite3.Error as error:
-            with suppress(sqlite3.Error):
-                self._connection.rollback()
-            if is_locked(error):
-                return False
-            raise StorageError(self._faults.note(error, writing=True)) from error
+        if not self._journal.append(append, record):
+            return False
+        self._borrower = append.plant
         self._note_commit(began)
         return True
 
     async def close(self) -> None:
-        """Finish the writes that wait."""
+        """Finish the writes that wait, and empty the journal if the database takes it."""
         self._closed = True
         self._waiting.put(None)
         await asyncio.to_thread(self._thread.join)
@@ -110,47 +103,68 @@ class Writer:
             while not self._waiting.empty():
                 taken.append(self._waiting.get_nowait())
             if group := [write for write in taken if write is not None]:
-                self._look_at_the_file()
-                if self._faults.fatal is None:
-                    self._commit(group)
-                else:
-                    _fail(group, self._faults.fatal)
+                self._take(group)
                 self._loop.call_soon_threadsafe(self._settle, group)
             if taken[-1] is None:
+                if self._journal.tails:
+                    self._look_at_the_file()
+                    self._commit([])
                 return
 
+    def _take(self, group: list[_Write]) -> None:
+        is_due = time.monotonic() - self._watched >= _WATCH_SECONDS
+        if is_due:
+            self._look_at_the_file()
+        self._commit(group)
+        if is_due and group[-1].error is None:
+            self._journal.prepare()
+
     def _look_at_the_file(self) -> None:
-        if time.monotonic() - self._watched < _WATCH_SECONDS:
-            return
         self._watched = time.monotonic()
         with suppress(OSError):  # A disk that cannot answer this fails the commit too.
             if problem := self._watch.problem():
                 self._faults.note_fatal(f"{problem} while the server ran; stop it, and restore a backup")
 
     def _commit(self, group: list[_Write]) -> None:
-        began, self._quick = time.monotonic(), False
+        if self._faults.fatal is not None:
+            return _fail(group, self._faults.fatal)
+        error = self._attempt(group)
+        if error is None:
+            return
+        if self._journal.tails and not is_about_the_file(error):
+            # Either may be what was refused, so the tails go by themselves first.
+            if (error := self._attempt([])) is None:
+                return self._commit(group)
+            if not is_about_the_file(error):
+                refusal = f"the database refuses the journal's samples ({error}); restore a backup"
+                self._faults.note_fatal(refusal)
+                return _fail(group, refusal)
+        if len(group) > 1 and not is_about_the_file(error):
+            # One plant's refused write must not fail the others. Halving finds it in a few commits.
+            self._commit(group[: len(group) // 2])
+            self._commit(group[len(group) // 2 :])
+        elif isinstance(error, sqlite3.Error):
+            _fail(group, self._faults.note(error, writing=True))
+        else:
+            group[0].error = error
+
+    def _attempt(self, group: list[_Write]) -> Exception | None:
+        """Commit the journal's tails and then the group, or nothing."""
+        began, self._quick, self._borrower = time.monotonic(), False, None
         try:
-            if self._borrower is not None:
-                self._connection.executescript(PATIENT)
-                self._borrower = None
             self._transact(group)
-            self._note_commit(began)
         except Exception as error:
             with suppress(sqlite3.Error):
                 self._connection.rollback()
-            if len(group) > 1 and not is_about_the_file(error):
-                # One plant's refused write must not fail the others. Halving finds it in a few commits.
-                self._commit(group[: len(group) // 2])
-                self._commit(group[len(group) // 2 :])
-            elif isinstance(error, sqlite3.Error):
-                _fail(group, self._faults.note(error, writing=True))
-            else:
-                group[0].error = error
+            return error
+        self._journal.clear()
+        self._note_commit(began)
+        return None
 
     def _transact(self, group: list[_Write]) -> None:
         db = self._connection
         batches = [write.change for write in group if isinstance(write.change, dict)]
-        inserts = statements(batches)
+        inserts = statements([as_batch(self._journal.tails), *batches])
         if len(inserts) == 1 and len(batches) == len(group):
             db.execute(*inserts[0])  # A statement on its own is a transaction.
             return

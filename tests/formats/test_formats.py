@@ -11,7 +11,7 @@ from loopwarden.service.errors import StartupError
 from loopwarden.service.recovery import recover
 from loopwarden.service.storage.backup import back_up
 from support.formats import assert_reads_whole_and_goes_on, restore_streams, unpack_folder
-from support.stores import served, with_store
+from support.stores import rows_in_database, served, with_store
 
 
 @pytest.fixture
@@ -20,6 +20,8 @@ def expected(tmp_path):
 
 
 def test_a_folder_of_format_1_reads_whole_and_goes_on(tmp_path, expected):
+    counts = [len(reply["samples"]) for path, reply in expected["replies"].items() if "/samples?" in path]
+    assert sum(counts) - rows_in_database(tmp_path / "data") == 4  # These are in the journal.
     assert_reads_whole_and_goes_on(tmp_path / "data", expected, tmp_path)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import sys
 from contextlib import closing, nullcontext
 
 import pytest
@@ -19,7 +20,7 @@ from loopwarden.service.jetstream.tokens import JetStreamTokens
 from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Selection
 from support.command import loopwarden
 from support.formats import assert_reads_whole_and_goes_on, unpack_folder
-from support.stores import moment, opened, records, served, with_store
+from support.stores import crashed_copy, journalling, moment, opened, records, served, with_store
 
 
 def move(folder, cluster):
@@ -181,6 +182,22 @@ def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster)
             db.execute(damage)
         with pytest.raises(StorageError, match=reason):
             asyncio.run(move(folder, cluster))
+    assert with_store(cluster, lambda store: store.plants()) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the journal is written on Linux alone")
+def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
+    async def crash(store):
+        await store.check()
+        for k in range(50, 53):
+            await store.append("a", 1, k, records([k]), None)
+        return crashed_copy(folder, folder.with_name("crashed"))
+
+    with journalling():
+        journal = with_store(folder, crash) / "loopwarden.samples"
+    journal.write_bytes(journal.read_bytes().replace(b"sample 51", b"sample 15"))
+    with pytest.raises(StorageError, match="lost the samples of 'a' from step 51 on"):
+        asyncio.run(move(journal.parent, cluster))
     assert with_store(cluster, lambda store: store.plants()) == []
 
 

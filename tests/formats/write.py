@@ -1,10 +1,12 @@
-"""Writes the data folder that later releases must open: `PYTHONPATH=tests python tests/formats/write.py`.
+"""Writes the folder, of a killed server, that later releases must open.
 
 The archive is named after the schema version. Once a version is released, its archive is never written again.
+Run: PYTHONPATH=tests python tests/formats/write.py
 """
 
 import asyncio
 import json
+import shutil
 import tarfile
 import tempfile
 from pathlib import Path
@@ -16,11 +18,11 @@ from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, new_secret
 from loopwarden.service.alarms.alarms import Alarms
 from loopwarden.service.storage import SqliteStore
-from loopwarden.service.storage.schema import SCHEMA_VERSION
+from loopwarden.service.storage.schema import DATABASE_NAME, JOURNAL_NAME, SCHEMA_VERSION
 from support.receivers import receivers, until
 from support.spikes import CALM, GAUGES, spikes
-from support.stores import send, served
-from support.traffic import in_process
+from support.stores import crashed_copy, journalling, send, served
+from support.traffic import TANKS, in_process, tank_samples
 
 SNAPSHOT_AT, STORED, NEXT = 30, 40, 15
 SCENARIOS = sorted((Path(__file__).parents[2] / "clients/demo/scenarios").glob("*.yaml"))
@@ -69,6 +71,15 @@ async def add_tags(http):
     await call(http, "POST", "/plants/gauges/out-of-service", {"sensor": "flow", "comment": "Recalibration"})
 
 
+async def add_journalled(http):
+    """The last writes, so that all but the first of these samples are in the journal alone."""
+    samples = tank_samples(5 + NEXT)
+    await call(http, "PUT", "/plants/journalled", TANKS)
+    for sample in samples[:5]:
+        await send(http, "journalled", sample)
+    return {"journalled": {"samples": samples[5:], "results": in_process(samples)[5:], "behind": 5}}
+
+
 async def shelve_for_good(data, alarm_id):
     """Longer than the API allows, so that the folder reads the same on any later day."""
     store = SqliteStore(data)
@@ -90,7 +101,7 @@ async def read_everything(http):
 
 
 async def write(folder):
-    data, delivery, secret = folder / "data", folder / "delivery.json", new_secret()
+    data, delivery, secret = folder / "live", folder / "delivery.json", new_secret()
     await add_token(TokenFile(data), secret, "ann", Role.ADMIN)
     with receivers("udp") as (syslog,):
         syslog.listen()
@@ -107,7 +118,9 @@ async def write(folder):
         http.headers["Authorization"] = f"Bearer {secret}"
         onward = await add_estimators(http)
         await add_tags(http)
+        onward |= await add_journalled(http)
         replies = await read_everything(http)
+        shutil.copy(data / "tokens.db", crashed_copy(data, folder / "data"))
     expected = {"token": secret, "delivered": delivered, "onward": onward, "replies": replies}
     (folder / "expected.json").write_text(json.dumps(expected))
 
@@ -115,10 +128,15 @@ async def write(folder):
 def main():
     session.SNAPSHOT_EVERY = SNAPSHOT_AT  # Keeps the archive small.
     target = Path(__file__).with_name(f"{SCHEMA_VERSION}.tar.xz")
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, journalling():
         asyncio.run(write(Path(name)))
         with tarfile.open(target, "w:xz") as archive:
-            for member in ("data/loopwarden.db", "data/tokens.db", "expected.json"):
+            for member in (
+                f"data/{DATABASE_NAME}",
+                f"data/{JOURNAL_NAME}",
+                "data/tokens.db",
+                "expected.json",
+            ):
                 entry, path = tarfile.TarInfo(member), Path(name, member)
                 entry.size = path.stat().st_size
                 with path.open("rb") as file:

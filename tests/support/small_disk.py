@@ -9,7 +9,7 @@ import pytest
 
 from loopwarden.service.errors import StartupError
 
-from .stores import send, served, until_status
+from .stores import journalling, rows_in_database, send, served, until_status
 from .traffic import TANKS, in_process, tank_samples
 
 SAMPLES = tank_samples(300)
@@ -24,12 +24,16 @@ def fill(disk):
         filler.writelines(iter(lambda: b"x" * 4096, None))
 
 
-async def refuses_until_there_is_room(http, disk, stored):
+async def refuses(http, stored):
     refusal = await http.post("/v1/plants/a/samples", json=SAMPLES[stored:])
     for reply in (refusal, await http.get("/readyz")):
         assert (reply.status_code, "the disk is full" in reply.text) == (503, True), reply.text
     assert (await http.get("/v1/plants/a/results")).json()["results"] == in_process(SAMPLES[:stored])
     assert "loopwarden_store_ok 0" in (await http.get("/metrics")).text
+
+
+async def refuses_until_there_is_room(http, disk, stored):
+    await refuses(http, stored)
     (disk / "filler").unlink()
     await until_status(http, "/readyz", 200)
 
@@ -45,16 +49,30 @@ async def main(disk):
 
     async with served(data) as http:
         await http.put("/v1/plants/a", json=TANKS)
-        results = await send(http, "a", SAMPLES[:100])
+        results = await send(http, "a", SAMPLES[:50])
         fill(disk)
-        await refuses_until_there_is_room(http, disk, 100)
-        results += await send(http, "a", SAMPLES[100:200])
+        await refuses_until_there_is_room(http, disk, 50)
+        results += await send(http, "a", SAMPLES[50:100])
 
     fill(disk)
     async with served(data) as http:
         await until_status(http, "/readyz", 503)
-        await refuses_until_there_is_room(http, disk, 200)
-        assert results + await send(http, "a", SAMPLES[200:]) == in_process(SAMPLES)
+        await refuses_until_there_is_room(http, disk, 100)
+        results += await send(http, "a", SAMPLES[100:110])
+
+    # The journal needs no room. What it has acknowledged is served, and outlasts a stop on the full disk.
+    with journalling():
+        async with served(data) as http:
+            results += await send(http, "a", SAMPLES[110:120])
+            fill(disk)
+            results += [await send(http, "a", sample) for sample in SAMPLES[120:150]]  # Before the attack.
+            await refuses(http, 150)
+            assert rows_in_database(data) == 120
+    fill(disk)
+    async with served(data) as http:
+        await until_status(http, "/readyz", 503)
+        await refuses_until_there_is_room(http, disk, 150)
+        assert results + await send(http, "a", SAMPLES[150:]) == in_process(SAMPLES)
 
     mount("-o", "remount,bind,ro", disk)
     with pytest.raises(StartupError, match="Read-only"):

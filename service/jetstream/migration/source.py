@@ -10,10 +10,12 @@ from typing import NamedTuple
 from ...errors import StartupError, StorageError
 from ...storage import AlarmRow, EventRow, Record
 from ...storage.checksums import is_intact, unseal
-from ...storage.faults import explain
+from ...storage.faults import explain, lost
 from ...storage.folder_lock import lock_folder
-from ...storage.opening import check_format, wal_of
+from ...storage.journal_file import Entry, read_entries
+from ...storage.opening import check_format, journal_of, wal_of
 from ...storage.schema import DATABASE_NAME
+from ...storage.tails import find_tails
 from ..entries import size_of
 
 _PAGE_BYTES = 2**21
@@ -57,8 +59,9 @@ class Kept(NamedTuple):
 class Source:
     """Any method raises `StorageError` for a value that fails its checksum."""
 
-    def __init__(self, db: sqlite3.Connection) -> None:
+    def __init__(self, db: sqlite3.Connection, journal: list[Entry]) -> None:
         self._db = db
+        self._tails, self._losses = find_tails(db, journal)
 
     def identity(self) -> str:
         """The same for a folder and its copies, until a server changes one."""
@@ -66,6 +69,8 @@ class Source:
         for sql in _IDENTITY:
             for row in self._db.execute(sql):
                 digest.update(ascii(row).encode())
+        for tail in self._tails.values():
+            digest.update(ascii((tail.log, tail.next_k)).encode())
         return digest.hexdigest()
 
     def plants(self) -> list[str]:
@@ -80,9 +85,14 @@ class Source:
         """No checksum covers a record that is missing."""
         if row := self._db.execute(_INCOMPLETE).fetchone():
             raise _damaged(f"the log of {row[0]!r} lacks samples")
+        if self._losses:
+            raise _damaged(lost(*min(self._losses.items())), "let a server take them again")
 
     def revisions(self, plant: str) -> list[Kept]:
-        return [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
+        kept = [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
+        if tail := self._tails.get(plant):
+            kept[-1] = kept[-1]._replace(samples=tail.samples, next_k=tail.next_k, data_time=tail.data_time)
+        return kept
 
     def document(self, kept: Kept) -> bytes:
         row = self._db.execute("SELECT document FROM documents WHERE log = ?", (kept.log,)).fetchone()
@@ -96,9 +106,7 @@ class Source:
     def pages(self, kept: Kept, from_k: int = 0) -> Iterator[list[Record]]:
         page: list[Record] = []
         size = 0
-        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, kept.next_k)):
-            if not is_intact(record := Record(*fields), expected):
-                raise _damaged(f"step {record.k} in revision {kept.number} of {kept.plant!r} is altered")
+        for record in self._records(kept, from_k):
             page.append(record)
             if (size := size + size_of(record)) >= _PAGE_BYTES:
                 yield page
@@ -139,6 +147,16 @@ class Source:
         sql = "SELECT target, (SELECT count(*) FROM events WHERE number <= c.number) FROM cursors AS c"
         return dict(self._db.execute(sql))
 
+    def _records(self, kept: Kept, from_k: int) -> Iterator[Record]:
+        end, journalled = kept.next_k, []
+        if (tail := self._tails.get(kept.plant)) and tail.log == kept.log:
+            end, journalled = tail.start, [each.record for each in tail.entries if each.record.k >= from_k]
+        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, end)):
+            if not is_intact(record := Record(*fields), expected):
+                raise _damaged(f"step {record.k} in revision {kept.number} of {kept.plant!r} is altered")
+            yield record
+        yield from journalled
+
 
 @contextmanager
 def held(folder: Path) -> Iterator[Source]:
@@ -152,7 +170,7 @@ def held(folder: Path) -> Iterator[Source]:
         uri = f"{path.absolute().as_uri()}?{'mode=ro' if wal_of(path).exists() else 'immutable=1'}"
         try:
             with closing(sqlite3.connect(uri, uri=True)) as db:
-                yield Source(db)
+                yield Source(db, read_entries(journal_of(path)))
         except sqlite3.Error as error:
             raise StorageError(f"cannot read {path}: {explain(error)}") from error
 
