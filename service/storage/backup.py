@@ -12,9 +12,9 @@ from ..access.token_file import TOKENS_NAME
 from ..errors import StorageError
 from .batches import create_views, execute, statements
 from .checksums import is_intact, unseal
-from .faults import explain, lost
+from .faults import explain
 from .interface import Record
-from .journal_file import Entry, read_entries
+from .journal_file import Contents, read_journal
 from .opening import check_format, connect, journal_of, sync
 from .schema import DATABASE_NAME
 from .tails import as_batch, find_tails
@@ -53,10 +53,10 @@ def back_up(data: Path, target: Path) -> Backup:
     try:
         names = [name for name in (DATABASE_NAME, TOKENS_NAME) if (data / name).exists()]
         # The journal first: what leaves it meanwhile is in the database by then.
-        entries = read_entries(journal_of(data / DATABASE_NAME))
+        journal = read_journal(journal_of(data / DATABASE_NAME))
         for name in names:
             _copy(data / name, draft / name)
-        _add_entries(draft / DATABASE_NAME, entries)
+        _add_entries(draft / DATABASE_NAME, journal)
         plants, samples = _verify_values(draft / DATABASE_NAME)
         size = sum((draft / name).stat().st_size for name in names)
         sync(draft)
@@ -81,11 +81,11 @@ def _copy(source: Path, copy: Path) -> None:
     sync(copy)
 
 
-def _add_entries(path: Path, entries: list[Entry]) -> None:
+def _add_entries(path: Path, journal: Contents) -> None:
     with closing(_connect(path)) as db:
-        tails, losses = find_tails(db, entries)
+        tails, losses = find_tails(db, journal)
         if losses:
-            raise StorageError(f"no backup was made, as {lost(*min(losses.items()))}")
+            raise StorageError(f"no backup was made, as {losses[0]}")
         create_views(db)
         execute(db, statements([as_batch(tails)]))
 

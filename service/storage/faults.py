@@ -40,10 +40,10 @@ class Faults:
             logger.error("Damage was found: %s", message)
         return message
 
-    def note_loss(self, plant: str, k: int) -> None:
+    def note_loss(self, loss: str) -> None:
         """The log is sound, but shorter than was acknowledged. A backup would have less still."""
         self.damage = "the journal is damaged, and samples are lost; see the server's log"
-        logger.error("Damage was found: %s; send them again, then restart the server", lost(plant, k))
+        logger.error("Damage was found: %s; send again from `next_k`, then restart the server", loss)
 
     def note(self, error: sqlite3.Error, writing: bool) -> str:
         message = f"the database could not be {'written' if writing else 'read'}: {explain(error)}"
@@ -59,10 +59,6 @@ class Faults:
         if self.passing is not None:
             self.passing = None
             logger.warning("The store takes writes again")
-
-
-def lost(plant: str, k: int) -> str:
-    return f"the journal has lost the samples of {plant!r} from step {k} on"
 
 
 def explain(error: sqlite3.Error) -> str:

@@ -1,21 +1,22 @@
 """Holds lone samples durably until the database's next commit, which takes them all.
 
-SQLite writes four pages or more for one sample, and its work on them costs as much as the sync. An entry here
-is one system call.
+For one sample SQLite changes several pages, and makes two system calls for each. An entry here is one call.
 """
 
 import logging
 import sqlite3
+import stat
 import sys
 from contextlib import suppress
 from pathlib import Path
 
-from .batches import Append
+from ..errors import StartupError
+from .batches import Append, execute, statements
 from .faults import Faults
 from .interface import Record
-from .journal_file import Entry, JournalFile, read_entries
-from .opening import journal_of
-from .tails import Tail, empty_tail, find_tails
+from .journal_file import Entry, JournalFile, read_journal
+from .opening import journal_of, sync
+from .tails import Tail, as_batch, empty_tail, find_tails
 
 logger = logging.getLogger("loopwarden")
 
@@ -24,16 +25,18 @@ class Journal:
     """For whoever may use the writer's connection; anyone may read `tails`. Raises `StartupError`."""
 
     def __init__(self, database: Path, connection: sqlite3.Connection, faults: Faults) -> None:
-        self._path, self._connection = journal_of(database), connection
+        self._database, self._path, self._connection = database, journal_of(database), connection
         self._file: JournalFile | None = None
         self._slot = 0
         # Elsewhere a synchronous write may stop at the drive's cache.
         self._wanted = sys.platform == "linux"
-        tails, losses = find_tails(connection, read_entries(self._path))
+        tails, losses = find_tails(connection, read_journal(self._path))
         self.tails: dict[str, Tail] = tails
         """By plant. It only grows, and is replaced once the database has it: take it before a query."""
-        for plant, k in losses.items():
-            faults.note_loss(plant, k)
+        for loss in losses:
+            faults.note_loss(loss)
+        if losses:
+            self._set_aside()
 
     def append(self, append: Append, record: Record) -> bool:
         """Whether the record is now on disk. If not, it is for the database to take or to refuse."""
@@ -65,7 +68,7 @@ class Journal:
         self.close()
         if self._wanted:
             try:
-                self._file = JournalFile(self._path)
+                self._file = JournalFile(self._path, stat.S_IMODE(self._database.stat().st_mode))
             except OSError as error:
                 self._wanted = False
                 self.close()
@@ -79,3 +82,15 @@ class Journal:
         if not self.tails:
             with suppress(OSError):
                 self._path.unlink()
+
+    def _set_aside(self) -> None:
+        """Before any new sample, which the entries behind a lost one would seem to follow."""
+        with self._connection as db:
+            db.execute("BEGIN IMMEDIATE")
+            execute(db, statements([as_batch(self.tails)]))
+        self.clear()
+        try:
+            self._path.replace(self._path.with_name(f"{self._path.name}.damaged"))
+            sync(self._path.parent)
+        except OSError as error:
+            raise StartupError(f"cannot rename the damaged journal {self._path}: {error.strerror}") from error

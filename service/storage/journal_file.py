@@ -35,16 +35,29 @@ class Entry(NamedTuple):
     record: Record
 
 
-class JournalFile:
-    """A blank file, under a name that must be free. Raises `OSError`."""
+class Contents(NamedTuple):
+    slots: list[Entry | None]
+    is_cut_short: bool = False
 
-    def __init__(self, path: Path) -> None:
+
+class JournalFile:
+    """A blank file, in place of any that has the name. Raises `OSError`."""
+
+    def __init__(self, path: Path, mode: int) -> None:
         self._path = path
-        with path.open("xb") as file:
-            for _ in range(SLOTS):  # One long write would be cached in large pages, which sync slowly.
-                file.write(bytes(SLOT_BYTES))
-                file.flush()
-        sync(path)
+        # Under another name first, so that a short file under this one is always damage.
+        draft = path.with_name(f"{path.name}.new")
+        try:
+            draft.touch(mode)
+            draft.chmod(mode)
+            with draft.open("wb") as file:
+                for _ in range(SLOTS):  # One long write would be cached in large pages, which sync slowly.
+                    file.write(bytes(SLOT_BYTES))
+                    file.flush()
+            sync(draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
         sync(path.parent)
         self._descriptor = os.open(path, os.O_WRONLY | os.O_DSYNC)
 
@@ -72,8 +85,8 @@ class JournalFile:
         os.close(self._descriptor)
 
 
-def read_entries(path: Path) -> list[Entry]:
-    """In the order of their slots. A server may be writing. Raises `StartupError`."""
+def read_journal(path: Path) -> Contents:
+    """A server may be writing. Raises `StartupError`."""
     slots = []
     try:
         with suppress(FileNotFoundError), path.open("rb", buffering=0) as file:
@@ -83,7 +96,7 @@ def read_entries(path: Path) -> list[Entry]:
                 slots.append(file.read(SLOT_BYTES))
     except OSError as error:
         raise StartupError(f"cannot read the journal {path}: {error.strerror}") from error
-    return [entry for content in reversed(slots) if (entry := _decode(content)) is not None]
+    return Contents([*map(_decode, reversed(slots))], any(len(slot) < SLOT_BYTES for slot in slots))
 
 
 def _decode(content: bytes) -> Entry | None:

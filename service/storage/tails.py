@@ -1,12 +1,12 @@
 """The ends of logs that are in the journal and not yet in the database."""
 
 import sqlite3
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .batches import Append, Batch, append_row
 from .interface import Revision
-from .journal_file import Entry
+from .journal_file import Contents, Entry
 
 _END = "SELECT plant, revision, log, next_k, samples, next_k, data_time FROM revisions WHERE live AND"
 
@@ -39,23 +39,36 @@ def empty_tail(db: sqlite3.Connection, plant: str) -> Tail | None:
     return Tail(*rows[0]) if rows else None
 
 
-def find_tails(db: sqlite3.Connection, entries: Iterable[Entry]) -> tuple[dict[str, Tail], dict[str, int]]:
-    """By plant: the entries that go on where the database ends, and the step from which any are lost.
+def find_tails(db: sqlite3.Connection, journal: Contents) -> tuple[dict[str, Tail], list[str]]:
+    """By plant, the entries that go on where the database ends; and what the journal has lost, in words.
 
     Slots are not erased. An old entry is known by its log, which has passed it or is no longer current.
+    They are filled in order, so a spoilt one before a new entry was acknowledged.
     """
     by_log: dict[int, Tail | None] = {}
-    losses: dict[str, int] = {}
-    for entry in entries:
+    broken: dict[str, int] = {}
+    spoilt = missing = 0
+    for entry in journal.slots:
+        if entry is None:
+            spoilt += 1
+            continue
         if entry.log not in by_log:
             rows = db.execute(f"{_END} log = ?", (entry.log,)).fetchall()
             by_log[entry.log] = Tail(*rows[0]) if rows else None
-        if (tail := by_log[entry.log]) is None:
+        if (tail := by_log[entry.log]) is None or entry.next_k < (end := tail.next_k or 0):
             continue
+        missing = spoilt
         if entry.next_k == tail.next_k:
             tail.add(entry)
-        elif entry.next_k > (tail.next_k or 0):
-            losses[tail.plant] = tail.next_k or 0
+        else:
+            broken[tail.plant] = end
+    losses = [
+        f"the journal has lost the samples of {plant!r} from step {k} on" for plant, k in broken.items()
+    ]
+    if journal.is_cut_short:
+        losses.append("the journal is cut short, and any plant's last samples may be lost")
+    elif missing > len(broken):
+        losses.append("the journal has a spoilt entry, and any plant's last sample may be lost")
     return {tail.plant: tail for tail in by_log.values() if tail is not None and tail.entries}, losses
 
 

@@ -29,6 +29,8 @@ T = TypeVar("T")
 _WATCH_SECONDS = 0.1
 # Beside a longer commit, the hand-over to the thread hardly counts.
 _QUICK_SECONDS = 0.001
+# After a longer one the journal rests, so that a slow disk holds the loop for under a tenth of the time.
+_REST_FACTOR = 10
 
 
 @dataclass(slots=True)
@@ -51,7 +53,8 @@ class Writer:
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
         self._unsettled = 0  # While it is zero the thread is idle, and the loop may use the journal.
-        self._quick = False  # Whether the last commit was.
+        self._vouched = -math.inf  # The last look at the file that a commit of samples has followed.
+        self._rested = -math.inf
         self._borrower: str | None = None  # The plant whose commit was the last, if the loop made it.
         self._thread = threading.Thread(target=self._run, name="loopwarden-writer", daemon=True)
         self._thread.start()
@@ -68,19 +71,21 @@ class Writer:
     def append_at_once(self, append: Append, record: Record) -> bool:
         """Make one record durable before returning; or do nothing, and return False.
 
-        It holds up the event loop, so it is done only if the thread has just found the disk quick and has
-        nothing to do, and if no other plant is near enough in time to share a commit with.
+        It holds up the event loop, so it is done only if the thread has just found the disk working and has
+        nothing to do, and if no other plant is near enough in time to share a commit with. The thread's time
+        is no guide to the journal's, since it is mostly SQLite's work and the wait for the GIL.
         """
         began = time.monotonic()
-        if self._unsettled or not self._quick or began - self._watched >= _WATCH_SECONDS:
+        if self._unsettled or not self._rested <= began < self._vouched + _WATCH_SECONDS:
             return False
         crowded = self._borrower not in (append.plant, None) and began - self.committed < _QUICK_SECONDS
         if crowded or self._closed or self._faults.fatal is not None:
             return False
         if not self._journal.append(append, record):
             return False
-        self._borrower = append.plant
-        self._note_commit(began)
+        self.committed, self._borrower = time.monotonic(), append.plant
+        if (took := self.committed - began) >= _QUICK_SECONDS:
+            self._rested = self.committed + _REST_FACTOR * took
         return True
 
     async def close(self) -> None:
@@ -103,21 +108,15 @@ class Writer:
             while not self._waiting.empty():
                 taken.append(self._waiting.get_nowait())
             if group := [write for write in taken if write is not None]:
-                self._take(group)
+                if time.monotonic() - self._watched >= _WATCH_SECONDS:
+                    self._look_at_the_file()
+                self._commit(group)
                 self._loop.call_soon_threadsafe(self._settle, group)
             if taken[-1] is None:
                 if self._journal.tails:
                     self._look_at_the_file()
                     self._commit([])
                 return
-
-    def _take(self, group: list[_Write]) -> None:
-        is_due = time.monotonic() - self._watched >= _WATCH_SECONDS
-        if is_due:
-            self._look_at_the_file()
-        self._commit(group)
-        if is_due and group[-1].error is None:
-            self._journal.prepare()
 
     def _look_at_the_file(self) -> None:
         self._watched = time.monotonic()
@@ -150,15 +149,21 @@ class Writer:
 
     def _attempt(self, group: list[_Write]) -> Exception | None:
         """Commit the journal's tails and then the group, or nothing."""
-        began, self._quick, self._borrower = time.monotonic(), False, None
+        self._borrower = None
         try:
             self._transact(group)
         except Exception as error:
             with suppress(sqlite3.Error):
                 self._connection.rollback()
+            # A commit whose sync failed may be whole on disk, and would come back after a crash in place of
+            # the journal's samples. Only a commit that surely writes, as one of samples does, replaces it.
+            self._vouched = -math.inf
             return error
         self._journal.clear()
-        self._note_commit(began)
+        if self._vouched < self._watched and any(map(_has_samples, group)):
+            self._journal.prepare()
+            self._vouched = self._watched
+        self.committed = time.monotonic()
         return None
 
     def _transact(self, group: list[_Write]) -> None:
@@ -175,10 +180,6 @@ class Writer:
                 write.value = write.change(db)
         db.execute("COMMIT")
 
-    def _note_commit(self, began: float) -> None:
-        self.committed = time.monotonic()
-        self._quick = self.committed - began < _QUICK_SECONDS
-
     def _settle(self, group: list[_Write]) -> None:
         self._unsettled -= len(group)
         for write in group:
@@ -188,6 +189,10 @@ class Writer:
                 write.done.set_exception(write.error)
             else:
                 write.done.set_result(write.value)
+
+
+def _has_samples(write: _Write) -> bool:
+    return isinstance(write.change, dict) and "appends" in write.change
 
 
 def _fail(group: list[_Write], message: str) -> None:

@@ -18,6 +18,7 @@ from loopwarden.service.jetstream.settings import Settings
 from loopwarden.service.jetstream.stream import Stream
 from loopwarden.service.jetstream.tokens import JetStreamTokens
 from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Selection
+from loopwarden.service.storage.backup import back_up
 from support.command import loopwarden
 from support.formats import assert_reads_whole_and_goes_on, unpack_folder
 from support.stores import crashed_copy, journalling, moment, opened, records, served, with_store
@@ -188,7 +189,6 @@ def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster)
 @pytest.mark.skipif(sys.platform != "linux", reason="the journal is written on Linux alone")
 def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
     async def crash(store):
-        await store.check()
         for k in range(50, 53):
             await store.append("a", 1, k, records([k]), None)
         return crashed_copy(folder, folder.with_name("crashed"))
@@ -199,6 +199,23 @@ def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
     with pytest.raises(StorageError, match="lost the samples of 'a' from step 51 on"):
         asyncio.run(move(journal.parent, cluster))
     assert with_store(cluster, lambda store: store.plants()) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the journal is written on Linux alone")
+def test_a_killed_servers_folder_and_its_backup_count_as_one_source(folder):
+    async def crash(store):
+        for k in range(50, 53):
+            await store.append("a", 1, k, records([k]), None)
+        return crashed_copy(folder, folder.with_name("crashed"))
+
+    def identity(place):
+        with source.held(place) as found:
+            return found.identity()
+
+    before = identity(folder)
+    with journalling():
+        back_up(crashed := with_store(folder, crash), saved := folder.with_name("backup"))
+    assert identity(crashed) == identity(saved) != before
 
 
 def test_a_sample_that_changes_on_the_way_fails_the_move_which_can_be_given_up(folder, cluster, monkeypatch):

@@ -2,16 +2,20 @@
 
 import asyncio
 import errno
+import io
 import os
 import sqlite3
+import stat
 import sys
+import threading
 from contextlib import closing
+from itertools import islice
 from random import Random
 
 import pytest
 
 from loopwarden.service.errors import StartupError, StorageError
-from loopwarden.service.storage import Record, writer
+from loopwarden.service.storage import Record, backup, journal_file, writer
 from loopwarden.service.storage.backup import back_up
 from loopwarden.service.storage.database import Database
 from loopwarden.service.storage.journal_file import SLOT_BYTES, SLOTS
@@ -57,19 +61,88 @@ def spoil(folder, slot):
 
 
 @pytest.mark.parametrize(("limit", "rows"), [(None, 1), ("_QUICK_SECONDS", 5), ("_WATCH_SECONDS", 5)])
-def test_a_lone_sample_needs_the_thread_if_the_disk_is_slow_or_was_not_just_tried(data, limit, rows):
+def test_a_lone_sample_needs_the_thread_if_the_disk_is_slow_or_was_not_just_tried(
+    data, limit, rows, monkeypatch
+):
+    monkeypatch.setattr(writer, "_REST_FACTOR", 10**12)
+
     async def scenario(store):
         if limit:
             setattr(writer, limit, 0)
         await fill(store)
         assert rows_in_database(data) == rows
-        for plant, number, next_k in (("a", 1, 4), ("a", 1, 6), ("a", 2, 5), ("b", 1, 5)):
-            with pytest.raises(StorageError, match="changed under this server"):
-                await store.append(plant, number, next_k, records([7]), None)
-            await store.save_feed_state("a", 1, "tags", b"")  # A commit, after which the journal is in use.
         assert await whole_log(store) == records(range(5))
 
     with_store(data, scenario)
+
+
+@pytest.mark.parametrize("place", [("a", 1, 4), ("a", 1, 6), ("a", 2, 5), ("b", 1, 5)])
+def test_a_sample_that_does_not_go_on_where_its_log_ends_is_refused(data, place):
+    async def scenario(store):
+        await fill(store)
+        with pytest.raises(StorageError, match="changed under this server"):
+            await store.append(*place, records([7]), None)
+        assert await whole_log(store) == records(range(5))
+
+    with_store(data, scenario)
+
+
+def test_after_a_failed_commit_only_one_of_samples_opens_the_journal_again(data):
+    """A commit that changes no page would leave the failed one in the write-ahead log."""
+
+    async def scenario(store):
+        await fill(store)
+        with pytest.raises(StorageError):
+            await append(store, 2)
+        await store.delete("nobody")
+        await append(store, 5)
+        await append(store, 6)
+        assert rows_in_database(data) == 6
+
+    with_store(data, scenario)
+
+
+def test_a_sample_waits_behind_a_commit_that_is_under_way(data):
+    began, go_on = threading.Event(), threading.Event()
+
+    async def scenario(store):
+        await fill(store)
+        commit = asyncio.create_task(store._writer.write(lambda _: (began.set(), go_on.wait(30))))
+        await asyncio.to_thread(began.wait, 30)
+        sample = asyncio.create_task(append(store, 5))
+        await asyncio.sleep(0)
+        go_on.set()
+        await asyncio.gather(commit, sample)
+        assert await whole_log(store) == records(range(6))
+
+    with_store(data, scenario)
+
+
+def test_the_journal_takes_nothing_once_the_database_is_known_to_be_broken(data):
+    async def scenario(store):
+        await fill(store)
+        store._database.faults.note_fatal("it is broken")
+        with pytest.raises(StorageError, match="it is broken"):
+            await append(store, 5)
+
+    with_store(data, scenario)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_the_journal_is_synced_as_it_is_written_and_is_as_private_as_the_database(data, mode, monkeypatch):
+    import fcntl
+
+    synced, flags, pwrite = [], [], os.pwrite
+    monkeypatch.setattr(journal_file, "sync", lambda path: synced.append(path.name))
+    monkeypatch.setattr(os, "pwrite", lambda *a: flags.append(fcntl.fcntl(a[0], fcntl.F_GETFL)) or pwrite(*a))
+
+    async def scenario(store):
+        (data / DATABASE_NAME).chmod(mode)
+        await fill(store, 2)
+        assert stat.S_IMODE((data / JOURNAL_NAME).stat().st_mode) == mode
+
+    with_store(data, scenario)
+    assert ([flag & os.O_DSYNC for flag in flags], synced) == ([os.O_DSYNC], [f"{JOURNAL_NAME}.new", "data"])
 
 
 def test_of_samples_that_come_together_only_the_first_goes_into_the_journal(data):
@@ -138,6 +211,59 @@ def test_a_read_that_a_commit_overtakes_is_of_one_log_with_each_sample_once(
     assert with_store(data, scenario) == records(range(1 if replaced else 6 if query_first else 8))
 
 
+def test_a_revision_that_a_commit_overtakes_is_the_newer_one(data):
+    async def scenario(store):
+        async def overtaken(*arguments):
+            await store.append("a", 1, 5, records([5, 6]), None)
+            return await store._database.query(*arguments)
+
+        await fill(store)
+        store._query = overtaken
+        return await store.revision("a")
+
+    found = with_store(data, scenario)
+    assert (found.samples, found.next_k, found.latest) == (7, 7, b"result 6")
+
+
+def test_a_backup_has_the_samples_whose_slots_are_used_again_while_it_runs(data, monkeypatch):
+    copy = backup._copy
+
+    async def scenario(store):
+        async def go_on():
+            await store.append("a", 1, 5, records([5, 6]), None)
+            await append(store, 7)
+
+        def overtaken(*paths):
+            copy(*paths)
+            asyncio.run_coroutine_threadsafe(go_on(), loop).result(30)
+
+        loop = asyncio.get_running_loop()
+        await fill(store)
+        monkeypatch.setattr(backup, "_copy", overtaken)
+        await asyncio.to_thread(back_up, data, data.with_name("backup"))
+
+    with_store(data, scenario)
+    assert with_store(data.with_name("backup"), whole_log) == records(range(5))
+
+
+def test_a_reader_sees_no_entry_without_those_before_it(data, monkeypatch):
+    """The server fills two more slots at each of the reader's reads."""
+    data.mkdir()
+    file, slots = journal_file.JournalFile(data / JOURNAL_NAME, 0o600), iter(range(SLOTS))
+
+    class Overtaken(io.FileIO):
+        def read(self, size):
+            content = super().read(size)
+            for slot in islice(slots, 2):
+                file.write(slot, journal_file.Entry(1, slot, 0.0, None, *records([slot])))
+            return content
+
+    monkeypatch.setattr(type(data), "open", lambda path, *_, **__: Overtaken(path))
+    with closing(file):
+        seen = [entry.next_k for entry in journal_file.read_journal(data / JOURNAL_NAME).slots if entry]
+    assert seen == list(range(max(len(seen), 1)))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_crash_and_a_backup_keep_exactly_what_was_acknowledged_whatever_old_slots_hold(data, seed):
     random, logs = Random(seed), {}
@@ -168,8 +294,8 @@ def test_a_crash_and_a_backup_keep_exactly_what_was_acknowledged_whatever_old_sl
             for _ in range(random.randrange(40)):
                 await step(store, plant)
             journalled += sum(len(log) for each in logs.values() for log in each) - rows_in_database(data)
-            back_up(data, backup := data.with_name(f"backup{turn}"))
-            for folder in (crashed_copy(data, data.with_name(f"crashed{turn}")), backup):
+            back_up(data, saved := data.with_name(f"backup{turn}"))
+            for folder in (crashed_copy(data, data.with_name(f"crashed{turn}")), saved):
                 async with opened(folder) as other:
                     assert await everything(other) == logs
                     await other.check()
@@ -226,16 +352,41 @@ def test_a_lost_entry_is_reported_and_those_behind_it_never_come_back(data, capl
     lost, other = "the journal has lost the samples of 'a' from step 2 on", Record(2, None, b"other", b"r")
 
     async def scenario(store):
+        assert (rows_in_database(copy), (copy / JOURNAL_NAME).exists()) == (2, False)
         with pytest.raises(StorageError, match="the journal is damaged"):
             await store.check()
         await store.append("a", 1, 2, [other], None)
-        assert rows_in_database(copy) == 2
         return crashed_copy(copy, data.with_name("again"))
 
     with pytest.raises(StorageError, match=lost):
         back_up(copy, data.with_name("backup"))
     assert with_store(with_store(copy, scenario), whole_log) == [*records([0, 1]), other]
     assert lost in caplog.text
+    assert b"result 4" in (copy / f"{JOURNAL_NAME}.damaged").read_bytes()
+
+
+@pytest.mark.parametrize("size", [0, SLOT_BYTES + 20, SLOTS * SLOT_BYTES - 1])
+def test_a_journal_that_is_cut_short_is_reported(data, size):
+    os.truncate((copy := crash(data)) / JOURNAL_NAME, size)
+    with pytest.raises(StorageError, match="the journal is cut short"):
+        back_up(copy, data.with_name("backup"))
+    with pytest.raises(StorageError, match="the journal is damaged"):
+        with_store(copy, lambda store: store.check())
+
+
+def test_the_loss_of_a_plants_only_entry_shows_in_another_plants_later_one(data):
+    async def scenario(store):
+        for plant in "ab":
+            await fill(store, 1, plant)
+        for plant in "ab":
+            store._writer.committed = -10_000  # Too long ago to share a commit with.
+            await append(store, 1, plant)
+        return crashed_copy(data, data.with_name("crashed"))
+
+    spoil(copy := with_store(data, scenario), 0)
+    with pytest.raises(StorageError, match="the journal has a spoilt entry"):
+        back_up(copy, data.with_name("backup"))
+    assert with_store(copy, lambda store: whole_log(store, "b")) == records([0, 1])
 
 
 def test_a_journal_without_its_database_is_refused(data):

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from ...errors import StartupError, StorageError
 from ...storage import AlarmRow, EventRow, Record
 from ...storage.checksums import is_intact, unseal
-from ...storage.faults import explain, lost
+from ...storage.faults import explain
 from ...storage.folder_lock import lock_folder
-from ...storage.journal_file import Entry, read_entries
+from ...storage.journal_file import Contents, read_journal
 from ...storage.opening import check_format, journal_of, wal_of
 from ...storage.schema import DATABASE_NAME
 from ...storage.tails import find_tails
@@ -29,9 +29,8 @@ _INCOMPLETE = """
     SELECT plant FROM revisions AS r LEFT JOIN snapshots AS s USING (log)
     WHERE live AND r.samples - coalesce(s.samples, 0) != (
         SELECT count(*) FROM records WHERE log = r.log AND k > coalesce(last_k, -1) AND +k < next_k)"""
-# Whatever a server does to a folder changes one of these.
+# Whatever a server does to a folder changes its revisions or one of these.
 _IDENTITY = (
-    "SELECT *, (SELECT min(k) FROM records WHERE log = r.log) FROM revisions AS r ORDER BY log",
     "SELECT * FROM feeds ORDER BY plant, name",
     "SELECT * FROM books ORDER BY plant",
     "SELECT * FROM cursors ORDER BY target",
@@ -59,7 +58,7 @@ class Kept(NamedTuple):
 class Source:
     """Any method raises `StorageError` for a value that fails its checksum."""
 
-    def __init__(self, db: sqlite3.Connection, journal: list[Entry]) -> None:
+    def __init__(self, db: sqlite3.Connection, journal: Contents) -> None:
         self._db = db
         self._tails, self._losses = find_tails(db, journal)
 
@@ -69,8 +68,8 @@ class Source:
         for sql in _IDENTITY:
             for row in self._db.execute(sql):
                 digest.update(ascii(row).encode())
-        for tail in self._tails.values():
-            digest.update(ascii((tail.log, tail.next_k)).encode())
+        for plant in self.plants():
+            digest.update(ascii([tuple(kept) for kept in self.revisions(plant)]).encode())
         return digest.hexdigest()
 
     def plants(self) -> list[str]:
@@ -86,7 +85,7 @@ class Source:
         if row := self._db.execute(_INCOMPLETE).fetchone():
             raise _damaged(f"the log of {row[0]!r} lacks samples")
         if self._losses:
-            raise _damaged(lost(*min(self._losses.items())), "let a server take them again")
+            raise _damaged(self._losses[0], "let a server take them again")
 
     def revisions(self, plant: str) -> list[Kept]:
         kept = [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
@@ -170,7 +169,7 @@ def held(folder: Path) -> Iterator[Source]:
         uri = f"{path.absolute().as_uri()}?{'mode=ro' if wal_of(path).exists() else 'immutable=1'}"
         try:
             with closing(sqlite3.connect(uri, uri=True)) as db:
-                yield Source(db, read_entries(journal_of(path)))
+                yield Source(db, read_journal(journal_of(path)))
         except sqlite3.Error as error:
             raise StorageError(f"cannot read {path}: {explain(error)}") from error
 
