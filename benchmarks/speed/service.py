@@ -11,7 +11,7 @@ from pathlib import Path
 from . import processes
 from .load import Sender, Timing, flat_out, framed, paced, senders, typical
 from .rows import Row
-from .traffic import create_plants, names, samples
+from .traffic import create_plants, names, samples, share_in_alarm
 
 ROUNDS = 5
 _RECORD_BYTES = 900  # About one sample and its result.
@@ -23,7 +23,7 @@ def measure(folder: Path) -> list[Row]:
     frames = framed(samples(20_000))
     one, fleet = ["single"], names(1000)
     with processes.loopwarden("--data", folder / "service") as server, processes.echo() as echo:
-        create_plants(server.url, one + fleet)
+        create_plants(server.url, [*one, "attacked", *fleet])
         urls = [server.url, echo.url]
 
         def both(plant_ids: list[str], load: Load, rounds: int = ROUNDS) -> list[Timing]:
@@ -34,6 +34,7 @@ def measure(folder: Path) -> list[Row]:
             asyncio.run(_round_trip(f"Round trip of one sample, {how}, median", urls, folder, period))
             for how, period in (("back to back", 0), ("at 100 a second", 0.01))
         ]
+        trips.append(_trip_in_alarm(urls, folder))
         crowded = both(fleet, lambda sockets: flat_out(sockets, frames[:15], 1))
         live = both(fleet, lambda sockets: paced(sockets, frames[:5], 1), rounds=3)
     return [
@@ -78,15 +79,25 @@ def _share(what: str, ours: Timing, echo: Timing, least: float, tail: bool = Tru
     )
 
 
-async def _round_trip(what: str, urls: Sequence[str], folder: Path, period: float) -> Row:
+def _trip_in_alarm(urls: Sequence[str], folder: Path) -> Row:
+    """Each sample then changes its alarm too."""
+    row = asyncio.run(_round_trip("", urls, folder, 0, attacked=True))
+    share = share_in_alarm(urls[0], "attacked")
+    return row._replace(what=f"The same back to back, {share:.0%} of the samples in alarm", goal="", met=True)
+
+
+async def _round_trip(
+    what: str, urls: Sequence[str], folder: Path, period: float, attacked: bool = False
+) -> Row:
     """The three take many short turns: the time to wake a processor drifts on a shared machine."""
-    frames, rounds = framed(samples(20 if period else 100)), []
+    frames, rounds = framed(samples(20 if period else 100, attacked)), []
+    plant = ["attacked" if attacked else "single"]
 
     async def trip(sockets: list[Sender]) -> float:
         return (await (paced(sockets, frames, period) if period else flat_out(sockets, frames, 1))).median
 
     with closing(_plain_database(folder)) as db:
-        async with senders(urls[0], ["single"]) as ours, senders(urls[1], ["single"]) as echo:
+        async with senders(urls[0], plant) as ours, senders(urls[1], plant) as echo:
             for _ in range(10 * ROUNDS):
                 rounds.append((await trip(ours), await trip(echo), _commit_seconds(db, len(frames), period)))
     whole, echoed, commit = map(statistics.median, zip(*rounds, strict=True))
