@@ -40,7 +40,7 @@ _MOMENTS = (
     ("recovery", 0, 0.2),
     ("start-up", 0, 0.3),
     ("load", 0.1, 1),
-    ("one plant's load", 0.3, 1),  # Only then does the event loop make most of the commits.
+    ("one plant's load", 0.3, 1),  # Only then do most samples go through the journal.
 )
 _START_SECONDS = 600
 

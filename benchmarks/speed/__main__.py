@@ -21,6 +21,10 @@ _PARTS = {
 }
 
 
+def _ratio(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,g}"
+
+
 def main(chosen: list[str]) -> int:
     if unknown := set(chosen) - _PARTS.keys():
         sys.exit(f"expected any of {', '.join(_PARTS)}, got {', '.join(sorted(unknown))}")
@@ -36,7 +40,7 @@ def main(chosen: list[str]) -> int:
         with tempfile.TemporaryDirectory(dir="build") as folder:
             rows = _PARTS[name](Path(folder))
         missed |= not all(row.met for row in rows)
-        cells = [(*row[:4], f"{row.ratio:.3g}", row.goal + ", **missed**" * (not row.met)) for row in rows]
+        cells = [(*row[:4], _ratio(row.ratio), row.goal + ", **missed**" * (not row.met)) for row in rows]
         print(table(("What", "Measured", "Beside", "Measured", "Ratio", "Goal"), cells), flush=True)
     return int(missed)
 
