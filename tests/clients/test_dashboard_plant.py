@@ -82,6 +82,8 @@ def reading(page, name="y0"):
 def traces(page, expression):
     """An expression's value for each `trace` still alive, and the heap's size without its garbage."""
     tools = page.context.new_cdp_session(page)
+    for _ in range(4):  # V8's hidden classes can hold a destroyed chart through the first collections.
+        tools.send("HeapProfiler.collectGarbage")
     source = "import('/static/plant/trace.js').then((module) => module.Trace.prototype)"
     prototype = tools.send("Runtime.evaluate", {"expression": source, "awaitPromise": True})["result"]
     found = tools.send("Runtime.queryObjects", {"prototypeObjectId": prototype["objectId"]})["objects"]
