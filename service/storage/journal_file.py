@@ -37,7 +37,7 @@ class Entry(NamedTuple):
 
 class Contents(NamedTuple):
     slots: list[Entry | None]
-    is_cut_short: bool = False
+    is_cut_short: bool
 
 
 class JournalFile:

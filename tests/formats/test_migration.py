@@ -186,35 +186,35 @@ def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster)
     assert with_store(cluster, lambda store: store.plants()) == []
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the journal is written on Linux alone")
-def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
-    async def crash(store):
+def crash(folder):
+    """The folder of a server that was killed with steps 51 and 52 in its journal."""
+    if sys.platform != "linux":
+        pytest.skip("the journal is written on Linux alone")
+
+    async def scenario(store):
         for k in range(50, 53):
             await store.append("a", 1, k, records([k]), None)
         return crashed_copy(folder, folder.with_name("crashed"))
 
     with journalling():
-        journal = with_store(folder, crash) / "loopwarden.samples"
+        return with_store(folder, scenario)
+
+
+def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
+    journal = crash(folder) / "loopwarden.samples"
     journal.write_bytes(journal.read_bytes().replace(b"sample 51", b"sample 15"))
     with pytest.raises(StorageError, match="lost the samples of 'a' from step 51 on"):
         asyncio.run(move(journal.parent, cluster))
     assert with_store(cluster, lambda store: store.plants()) == []
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the journal is written on Linux alone")
 def test_a_killed_servers_folder_and_its_backup_count_as_one_source(folder):
-    async def crash(store):
-        for k in range(50, 53):
-            await store.append("a", 1, k, records([k]), None)
-        return crashed_copy(folder, folder.with_name("crashed"))
-
     def identity(place):
         with source.held(place) as found:
             return found.identity()
 
     before = identity(folder)
-    with journalling():
-        back_up(crashed := with_store(folder, crash), saved := folder.with_name("backup"))
+    back_up(crashed := crash(folder), saved := folder.with_name("backup"))
     assert identity(crashed) == identity(saved) != before
 
 
