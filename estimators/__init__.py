@@ -10,13 +10,13 @@ from .errors import PlantError, SampleError, ScenarioError, SnapshotError
 
 if TYPE_CHECKING:
     from .analysis import check_plant
-    from .estimator import Estimator
-    from .plant import Plant, load_plant, parse_plant
-    from .registry import create_estimator
-    from .results import Results
-    from .scenario import load_scenario
-    from .simulation import simulate
-    from .warming import warm_up
+    from .core.estimator import Estimator
+    from .core.results import Results
+    from .methods.precompile import warm_up
+    from .methods.registry import create_estimator
+    from .plant.plant import Plant, load_plant, parse_plant
+    from .simulation.scenario import load_scenario
+    from .simulation.simulator import simulate
 
 __all__ = [
     "Estimator",
@@ -36,16 +36,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Estimator": "estimator",
-    "Plant": "plant",
-    "Results": "results",
+    "Estimator": "core.estimator",
+    "Plant": "plant.plant",
+    "Results": "core.results",
     "check_plant": "analysis",
-    "create_estimator": "registry",
-    "load_plant": "plant",
-    "load_scenario": "scenario",
-    "parse_plant": "plant",
-    "simulate": "simulation",
-    "warm_up": "warming",
+    "create_estimator": "methods.registry",
+    "load_plant": "plant.plant",
+    "load_scenario": "simulation.scenario",
+    "parse_plant": "plant.plant",
+    "simulate": "simulation.simulator",
+    "warm_up": "methods.precompile",
 }
 
 if not TYPE_CHECKING:

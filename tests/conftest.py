@@ -6,7 +6,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from loopwarden.service.nats_options import NatsOptions
+from loopwarden.service.storage.jetstream.options import NatsOptions
 from support.nats import NatsServers
 
 # Workers and servers share a few cores; BLAS threads would only compete for them.

@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 
 from loopwarden import estimators
-from loopwarden.service import reminders
+from loopwarden.service.server import progress_ticker
 
 COMPILE = """
 import numpy as np
-from loopwarden.estimators import intake
+from loopwarden.estimators.core import sample_validation as intake
 assert intake.__file__.startswith("{install}")
 door, k = intake.Intake(0, 1, False), np.zeros(2, np.int64)
 door.admit(door.lay_out([1.0, 2.0], None, None, None, None, 5), 5, k, np.zeros((2, 1)))
@@ -41,7 +41,7 @@ def test_compiling_writes_nothing_to_the_install_folder(tmp_path, can_cache):
 
 
 def test_a_long_wait_is_reported_again_and_again(monkeypatch):
-    monkeypatch.setattr(reminders, "_EVERY_SECONDS", 0.01)
+    monkeypatch.setattr(progress_ticker, "_EVERY_SECONDS", 0.01)
     reminded = threading.Semaphore(0)
-    with reminders.repeating(reminded.release, first=0):
+    with progress_ticker.repeating(reminded.release, first=0):
         assert all(reminded.acquire(timeout=60) for _ in range(3))

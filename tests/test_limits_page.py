@@ -7,10 +7,13 @@ from pathlib import Path
 from h11._connection import DEFAULT_MAX_INCOMPLETE_EVENT_SIZE
 
 from loopwarden.clients.logs import decoding, workbook
-from loopwarden.estimators import block, documents, expressions, feed_file, matrices, plant_file, plant_size
+from loopwarden.estimators.core import sample_batch
 from loopwarden.estimators.methods.filter_bank.hypotheses import MOST_HYPOTHESES
 from loopwarden.estimators.methods.sample_mean import SampleMeanSettings
-from loopwarden.estimators.model_building import MOST_NONLINEAR_STATES
+from loopwarden.estimators.models import expression_parser
+from loopwarden.estimators.parsing import matrices, yaml_json
+from loopwarden.estimators.plant import feed_schema, schema, size_limits
+from loopwarden.estimators.plant.build_model import MOST_NONLINEAR_STATES
 from loopwarden.service import limits
 from loopwarden.service.api import alarm_schemas
 from loopwarden.service.ingest.compression import MOST_MEMBERS
@@ -39,33 +42,33 @@ ROWS = {
     "Objects and values": [limits.MESSAGE_ITEMS],
     "A line of line protocol": [limits.LINE_CHARACTERS],
     "Tag values waiting": [limits.WAITING_VALUES],
-    "A reading": [block.LARGEST_VALUE],
+    "A reading": [sample_batch.LARGEST_VALUE],
     "A time ahead": [limits.SECONDS_AHEAD],
     "The body of an operator": [limits.ACTION_BYTES],
     "A comment": [alarm_schemas.LONGEST_COMMENT],
     "Shelving": [alarm_schemas.LONGEST_SHELF_SECONDS],
     "A plant file": [limits.PLANT_BYTES],
-    "Nesting": [documents.LARGEST_DEPTH],
-    "Values": [documents.LARGEST_SIZE],
-    "Text": [documents.LARGEST_TEXT],
-    "Keys and values": [documents.LARGEST_YAML],
-    "Lists and mappings": [documents.MOST_CONTAINERS],
-    "Keys of a mapping": [documents.LARGEST_MAPPING],
-    "A name": [plant_file.Signal.model_json_schema()["properties"]["name"]["maxLength"]],
+    "Nesting": [yaml_json.LARGEST_DEPTH],
+    "Values": [yaml_json.LARGEST_SIZE],
+    "Text": [yaml_json.LARGEST_TEXT],
+    "Keys and values": [yaml_json.LARGEST_YAML],
+    "Lists and mappings": [yaml_json.MOST_CONTAINERS],
+    "Keys of a mapping": [yaml_json.LARGEST_MAPPING],
+    "A name": [schema.Signal.model_json_schema()["properties"]["name"]["maxLength"]],
     "A number in a model": [matrices.LARGEST_ENTRY],
-    "`period`": [plant_file.SHORTEST_PERIOD, plant_file.LONGEST_PERIOD],
-    "States, inputs": [plant_file.MOST_SIGNALS],
-    "Modes": [plant_file.MOST_MODES],
+    "`period`": [schema.SHORTEST_PERIOD, schema.LONGEST_PERIOD],
+    "States, inputs": [schema.MOST_SIGNALS],
+    "Modes": [schema.MOST_MODES],
     "Hypotheses": [MOST_HYPOTHESES],
-    "(1 + modes": [plant_size.LARGEST_PLANT],
-    "For `monitor`": [plant_size.LARGEST_MONITOR],
+    "(1 + modes": [size_limits.LARGEST_PLANT],
+    "For `monitor`": [size_limits.LARGEST_MONITOR],
     "Windows": [WINDOWS["maxItems"], WINDOWS["items"]["maximum"]],
     "States of a nonlinear": [MOST_NONLINEAR_STATES],
-    "An expression": [expressions.LONGEST, expressions.DEEPEST],
-    "Operations": [expressions.MOST_OPERATIONS],
-    "Terms": [plant_file.MOST_SIGNALS],
-    "`ids_rules`": [feed_file.MOST_RULES, feed_file.MOST_RULE_VALUES, feed_file.LONGEST_LIST],
-    "`feed.max_age`": [feed_file.MOST_HELD_PERIODS],
+    "An expression": [expression_parser.LONGEST, expression_parser.DEEPEST],
+    "Operations": [expression_parser.MOST_OPERATIONS],
+    "Terms": [schema.MOST_SIGNALS],
+    "`ids_rules`": [feed_schema.MOST_RULES, feed_schema.MOST_RULE_VALUES, feed_schema.LONGEST_LIST],
+    "`feed.max_age`": [feed_schema.MOST_HELD_PERIODS],
     "A check on the server": [limits.CHECK_SECONDS],
     "Checks waiting": [limits.CHECKS_WAITING, limits.CHECK_WAIT_SECONDS],
     "A log sent": [limits.LOG_BYTES],

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import eig
 
 from loopwarden.estimators.arrays import Floats
-from loopwarden.estimators.simulation import Run
+from loopwarden.estimators.simulation.simulator import Run
 
 from .plants import Keys, Testbed
 

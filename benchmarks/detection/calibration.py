@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopwarden.estimators.simulation import Run
+from loopwarden.estimators.simulation.simulator import Run
 
 from ..papers.runs import estimated
 from .plants import Keys, Testbed

@@ -8,10 +8,10 @@ import numpy as np
 
 from loopwarden.estimators import Plant, parse_plant
 from loopwarden.estimators.arrays import Floats
-from loopwarden.estimators.gaps import state_scale
-from loopwarden.estimators.scenario import parse_scenario
-from loopwarden.estimators.signatures import step_signatures
-from loopwarden.estimators.simulation import Run
+from loopwarden.estimators.core.gap_uncertainty import state_scale
+from loopwarden.estimators.models.attack_signatures import step_signatures
+from loopwarden.estimators.simulation.scenario import parse_scenario
+from loopwarden.estimators.simulation.simulator import Run
 
 from ..papers.runs import example_plant, simulated
 

@@ -15,10 +15,10 @@ from websockets.exceptions import ConnectionClosed, InvalidMessage
 from websockets.sync.client import connect
 
 from loopwarden.estimators import parse_plant
-from loopwarden.service.alarms.book import Book
-from loopwarden.service.alarms.change import Change
 from loopwarden.service.alarms.episodes import follow
-from loopwarden.service.pipeline import Pipeline
+from loopwarden.service.alarms.state import Book
+from loopwarden.service.alarms.state_machine import Change
+from loopwarden.service.pipeline.pipeline import Pipeline
 
 Json = dict[str, Any]
 

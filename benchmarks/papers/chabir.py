@@ -3,8 +3,8 @@
 import numpy as np
 
 from loopwarden.estimators import check_plant, parse_plant
-from loopwarden.estimators.analysis.lossy import LossyFilter
-from loopwarden.estimators.analysis.subject import Subject
+from loopwarden.estimators.analysis.normalised_plant import Subject
+from loopwarden.estimators.analysis.packet_loss_covariance import LossyFilter
 
 from .output import Output
 from .packet_loss import compare

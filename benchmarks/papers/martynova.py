@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwarden.estimators import Results, check_plant
 from loopwarden.estimators.arrays import Floats
-from loopwarden.estimators.observer_gains import observer_gains
+from loopwarden.estimators.methods.switched_observer.gains import observer_gains
 
 from .output import Output
 from .runs import estimated, example_scenario, simulated, with_settings

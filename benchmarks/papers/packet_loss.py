@@ -5,8 +5,8 @@ from itertools import islice
 import numpy as np
 
 from loopwarden.estimators import Results, check_plant
-from loopwarden.estimators.analysis.lossy import LossyFilter
-from loopwarden.estimators.analysis.subject import Subject
+from loopwarden.estimators.analysis.normalised_plant import Subject
+from loopwarden.estimators.analysis.packet_loss_covariance import LossyFilter
 
 from .output import Output
 from .runs import estimated, example_scenario, rms, simulated, with_settings

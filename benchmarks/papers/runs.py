@@ -16,8 +16,8 @@ from loopwarden.estimators import (
     simulate,
 )
 from loopwarden.estimators.arrays import Floats
-from loopwarden.estimators.scenario import Scenario
-from loopwarden.estimators.simulation import Run
+from loopwarden.estimators.simulation.scenario import Scenario
+from loopwarden.estimators.simulation.simulator import Run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

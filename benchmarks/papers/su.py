@@ -7,7 +7,7 @@ from scipy.linalg import solve_discrete_lyapunov
 
 from loopwarden.estimators import Plant, Results
 from loopwarden.estimators.arrays import Flags, Floats
-from loopwarden.estimators.scenario import Scenario
+from loopwarden.estimators.simulation.scenario import Scenario
 
 from .output import Output
 from .runs import estimated, example_plant, example_scenario, simulated, with_settings

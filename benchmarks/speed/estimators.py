@@ -16,11 +16,11 @@ from filterpy.kalman import IMMEstimator, KalmanFilter
 from statsmodels.tsa.statespace import kalman_filter
 
 from loopwarden.estimators import Plant, create_estimator, load_scenario, parse_plant, simulate
-from loopwarden.estimators.gaps import state_scale
-from loopwarden.estimators.linear import LinearModel
-from loopwarden.estimators.methods.monitor.bank import build_bank
+from loopwarden.estimators.core.gap_uncertainty import state_scale
+from loopwarden.estimators.methods.monitor.hypotheses import build_bank
 from loopwarden.estimators.methods.monitor.settings import MonitorSettings
-from loopwarden.estimators.scenario import Scenario, parse_scenario
+from loopwarden.estimators.models.linear import LinearModel
+from loopwarden.estimators.simulation.scenario import Scenario, parse_scenario
 
 from .rows import Row
 

@@ -11,7 +11,7 @@ import orjson
 
 from loopwarden.clients import Client
 from loopwarden.estimators import load_plant, simulate
-from loopwarden.estimators.scenario import parse_scenario
+from loopwarden.estimators.simulation.scenario import parse_scenario
 
 _PLANT = Path(__file__).parents[2] / "examples" / "plants" / "chabir-minimum-phase.yaml"
 

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .options import DEFAULT_DATA, DataFolder
-from .place import NATS_VARIABLE, is_typed
+from .store_options import NATS_VARIABLE, is_typed
 
 
 def backup(
@@ -23,8 +23,8 @@ def backup(
             "with NATS's own tools (docs/cluster.md). To copy a folder all the same, name it with --data"
         )
 
-    from ...service.retention_policy import show_size
-    from ...service.storage.backup import back_up
+    from ...service.storage.retention_policy import show_size
+    from ...service.storage.sqlite.backup import back_up
 
     made = back_up(data, target)
     print(

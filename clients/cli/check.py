@@ -44,7 +44,7 @@ def check(
     import textwrap
 
     from ... import estimators
-    from ..channels import printable
+    from ..formatting import printable
     from ..replay.spacing import counted
 
     plant = estimators.load_plant(plant_file)

@@ -53,7 +53,7 @@ def fit(
     from ..logs.options import LogOptions
     from ..logs.signals import read_signals
     from ..logs.writing import open_file
-    from ..plant_writing import plant_yaml
+    from .plant_yaml import plant_yaml
     from .terminal import preparing, tell
 
     commands: list[str] = []

@@ -24,8 +24,8 @@ def forward(
     """Follow an IDS log as it grows, and send its alerts to a server."""
     import asyncio
 
-    from ..channels import printable
     from ..client.connection import Connection
+    from ..formatting import printable
     from ..ids.forwarding import Forwarder
     from .terminal import tell
 

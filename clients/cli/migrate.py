@@ -6,9 +6,9 @@ from typing import Annotated
 
 import typer
 
-from ...service.nats_options import NatsOptions
+from ...service.storage.jetstream.options import NatsOptions
 from .options import DEFAULT_DATA, DataFolder
-from .place import with_cluster
+from .store_options import with_cluster
 
 _LINE_SECONDS = 10
 
@@ -31,7 +31,7 @@ def migrate(
 
     import asyncio
 
-    from ...service.jetstream.migration import moving
+    from ...service.storage.migration import moving
 
     if abandon:
         return print(asyncio.run(moving.abandon(cluster)))

@@ -62,7 +62,7 @@ def replay(
     from functools import partial
 
     from ...estimators import load_plant
-    from ..channels import printable
+    from ..formatting import printable
     from ..logs.columns import result_cells
     from ..logs.options import LogOptions
     from ..logs.reader import open_log

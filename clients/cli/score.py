@@ -37,7 +37,7 @@ def score(
     """
     import json
 
-    from ..channels import printable
+    from ..formatting import printable
     from ..logs.options import LogOptions
     from ..score.card import lines, score_card
     from ..score.labels import read_truth

@@ -5,12 +5,12 @@ from typing import Annotated
 import typer
 
 from ...service import limits
-from ...service.nats_options import NatsOptions
-from ...service.retention_policy import Policy, show_size
-from . import keeping
-from .place import Place, with_place
+from ...service.storage.jetstream.options import NatsOptions
+from ...service.storage.retention_policy import Policy, show_size
+from . import retention_options
+from .store_options import Place, with_place
 
-_DEFAULT_SIZE = keeping.UNLIMITED if Policy.size is None else show_size(Policy.size)
+_DEFAULT_SIZE = retention_options.UNLIMITED if Policy.size is None else show_size(Policy.size)
 
 
 class LogLevel(StrEnum):
@@ -70,15 +70,15 @@ def serve(
     if tls_key is not None and tls_cert is None:
         raise typer.BadParameter("it needs --tls-cert", param_hint="--tls-key")
     keep = Policy(
-        days=keeping.days(keep_days, "--keep-days"),
-        size=keeping.size(keep_size, "--keep-size"),
-        alarm_days=keeping.days(keep_alarm_days, "--keep-alarm-days"),
+        days=retention_options.days(keep_days, "--keep-days"),
+        size=retention_options.size(keep_size, "--keep-size"),
+        alarm_days=retention_options.days(keep_alarm_days, "--keep-alarm-days"),
     )
 
     import logging
 
-    from ...service import server
-    from ...service.logs import logging_to_stderr
+    from ...service.observability.log_setup import logging_to_stderr
+    from ...service.server import run
     from ..dashboard import site
     from .terminal import tell_preparing
 
@@ -94,7 +94,7 @@ def serve(
     def log_preparing(kind: str) -> None:
         logger.info("Preparing an estimator", extra={"kind": kind})
 
-    options = server.Options(
+    options = run.Options(
         plants=plants,
         delivery=delivery,
         tls_cert=tls_cert,
@@ -106,7 +106,7 @@ def serve(
         site=site(),
     )
     with logging_to_stderr(log_level, as_json):
-        server.serve(
+        run.serve(
             host,
             port,
             place,

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 
-from ...service.reminders import repeating
-from ..channels import printable
+from ...service.server.progress_ticker import repeating
+from ..formatting import printable
 
 _QUIET_SECONDS = 5
 _told_preparing: list[float] = []

@@ -7,7 +7,7 @@ import typer
 
 from ...service.access.callers import Role
 from ...service.access.tokens import Token, TokenStore, add_token, new_secret, revoke_token
-from .place import Place, with_place
+from .store_options import Place, with_place
 
 token = typer.Typer(
     name="token",
@@ -32,7 +32,7 @@ def create(
     """Make a token and print it, once. From then on the server needs tokens."""
     import asyncio
 
-    from ...service.fleet import check_plant_id
+    from ...service.sessions.fleet import check_plant_id
     from .terminal import tell
 
     scope = [check_plant_id(plant_id) for plant_id in plants or ()]
@@ -101,9 +101,9 @@ async def _tokens(place: Place) -> AsyncIterator[TokenStore]:
         yield TokenFile(place)
         return
 
-    from ...service.jetstream.connection import connected
-    from ...service.jetstream.settings import Settings
-    from ...service.jetstream.tokens import JetStreamTokens
+    from ...service.storage.jetstream.connection import connected
+    from ...service.storage.jetstream.settings import Settings
+    from ...service.storage.jetstream.tokens import JetStreamTokens
 
     async with connected(place) as client:
         yield JetStreamTokens(await Settings.open(client, place.name))
@@ -111,7 +111,7 @@ async def _tokens(place: Place) -> AsyncIterator[TokenStore]:
 
 async def _until_known(place: Place) -> None:
     if not isinstance(place, Path):
-        from ...service.jetstream.tokens import until_known
+        from ...service.storage.jetstream.tokens import until_known
 
         await until_known()
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...service.site import Demo, Site
+from ...service.api.site_config import Demo, Site
 
 _HERE = Path(__file__).parent
 _VENDOR = _HERE.parent / "vendor"

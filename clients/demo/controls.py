@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ...service.errors import NotFound, quote
-from .journal import Journal
-from .rig import Rig
+from .simulated_plant import Rig
+from .truth_log import Journal
 
 
 class Controls:

@@ -11,15 +11,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ...service.server import Options, running
-from ...service.warming import compile_estimators
+from ...service.server.precompile import compile_estimators
+from ...service.server.run import Options, running
 from ..client import AsyncClient, ClientError
 from ..dashboard import site
-from .board import Event, Panel
 from .controls import Controls
-from .journal import Journal
+from .events import Event, Panel
 from .launch import open_browser, preferred_port
-from .rig import Rig, load_rigs
+from .simulated_plant import Rig, load_rigs
+from .truth_log import Journal
 from .view import show
 
 RATE = 10  # samples a second, for each plant

@@ -9,7 +9,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from .board import Event, Panel
+from .events import Event, Panel
 
 _STYLES = {"truth": "dim", "alarm": "bold red", "clear": "green"}
 

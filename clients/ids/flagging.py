@@ -11,10 +11,10 @@ from typing import Any
 
 from ...estimators import Plant
 from ...service.errors import InvalidSample
-from ...service.ingest.alerts import Alert, AlertReader
-from ...service.ingest.items import MICRO
-from ...service.ingest.rules import Rules, is_raised, merge
-from ...service.samples import parse_time
+from ...service.ingest.formats.common import MICRO
+from ...service.ingest.ids.alerts import Alert, AlertReader
+from ...service.ingest.ids.rules import Rules, is_raised, merge
+from ...service.pipeline.samples import parse_time
 from ..logs.errors import LogError
 from ..logs.reader import Entry, Log
 

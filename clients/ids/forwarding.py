@@ -7,8 +7,8 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from ...service.ingest.alerts import AlertReader
-from ...service.ingest.items import decode_text
+from ...service.ingest.formats.common import decode_text
+from ...service.ingest.ids.alerts import AlertReader
 from ..client import ClientError
 from ..client.connection import Connection, Retries, plant_path
 from ..client.errors import is_retryable

@@ -6,19 +6,19 @@ from contextlib import ExitStack, closing
 from datetime import datetime
 
 from ...service.errors import InvalidSample
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 from .cells import decimal_mark
 from .dates import is_date
 from .errors import LogError, listed, quoted
-from .grid import Grid, Reading
 from .layout import describe_absent, find_layout, signal_names
 from .names import Source, export_sources, folded, quality_of
 from .options import LogOptions
 from .quality import Quality, shows_quality
+from .resampling import Grid, Reading
 from .rows import VALUE, Rows
+from .selection import Entry, Wanted
 from .times import Clock, moment_at, seconds_of, written
 from .values import Values
-from .wanted import Entry, Wanted
 
 _Stored = tuple[float, int, int, int, str, str | None]  # seconds, tag, line, column, value, bad quality
 

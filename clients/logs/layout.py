@@ -8,7 +8,7 @@ from .errors import listed, quoted
 from .names import folded, is_time_name, quality_of
 from .quality import shows_quality
 from .rows import Rows
-from .wanted import Wanted
+from .selection import Wanted
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from .decoding import Line, read_lines
 from .errors import LogError, quoted
 from .options import LogOptions
 from .rows import Rows, open_rows
-from .wanted import Entry
+from .selection import Entry
 from .workbook import read_workbook
 
 

@@ -16,8 +16,8 @@ from .opening import read_content
 from .options import LogOptions
 from .readings import WATCHED, reading_notes
 from .rows import Rows
+from .selection import Entry, Wanted
 from .table import Table
-from .wanted import Entry, Wanted
 
 __all__ = ["Entry", "Log", "open_log"]
 

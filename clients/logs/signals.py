@@ -13,15 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...service.errors import InvalidSample
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 from .errors import LogError
 from .exports import Export, find_sources
 from .layout import find_layout, signal_names
 from .opening import read_content
 from .options import LogOptions
 from .rows import Rows
+from .selection import Entry, Wanted
 from .table import Table
-from .wanted import Entry, Wanted
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from .names import folded, stated_unit, unit_in
 from .options import LogOptions
 from .quality import Quality, is_bad_word
 from .rows import VALUE, Rows
+from .selection import Entry, Wanted
 from .times import Clock, written
 from .values import Values
-from .wanted import Entry, Wanted
 
 T = TypeVar("T")
 

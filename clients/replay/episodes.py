@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...estimators import Plant
-from ...service.alarms.findings import QUIET, Finding, Moment, note
+from ...service.alarms.cause_summary import QUIET, Finding, Moment, note
 
 KEPT = 50  # episodes, the longest
 

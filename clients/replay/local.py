@@ -6,7 +6,7 @@ from typing import Any
 
 from ...estimators import Plant
 from ...service.errors import RefusedSample
-from ...service.pipeline import Pipeline
+from ...service.pipeline.pipeline import Pipeline
 from ..logs.errors import LogError
 from ..logs.reader import Log
 from .pace import paced

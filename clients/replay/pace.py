@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ...service.errors import InvalidSample
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 from ..logs.reader import Entry
 
 LONGEST_PAUSE = 10  # periods; nobody wants to sit through a night's gap

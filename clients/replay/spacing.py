@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 
 
 class Spacing:

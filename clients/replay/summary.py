@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...estimators import Plant
-from ...service.alarms.findings import QUIET, Finding, Moment
-from ..channels import format_size
+from ...service.alarms.cause_summary import QUIET, Finding, Moment
+from ..formatting import format_size
 from .episodes import Episode, Episodes
 from .spacing import Spacing, counted
 

@@ -9,8 +9,8 @@ from typing import Any
 import orjson
 
 from ...estimators import parse_plant
-from ...service.workers import REFUSED
-from ..channels import printable
+from ...service.jobs.subprocesses import REFUSED
+from ..formatting import printable
 from ..logs.errors import LogError
 from ..logs.options import LogOptions
 from ..logs.reader import Log

@@ -9,9 +9,9 @@ from string import Template
 
 import orjson
 
-from ...service.alarms.findings import Moment
-from ...service.samples import parse_time
-from ..channels import format_size, printable
+from ...service.alarms.cause_summary import Moment
+from ...service.pipeline.samples import parse_time
+from ..formatting import format_size, printable
 from ..replay.episodes import Episode
 from ..replay.spacing import counted
 from .panels import Panels

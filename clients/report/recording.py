@@ -7,7 +7,7 @@ import numpy as np
 
 from ...estimators import Plant
 from ...estimators.arrays import Floats
-from ...service.samples import Sample, parse_sample
+from ...service.pipeline.samples import Sample, parse_sample
 from ..replay.episodes import Episodes
 from .thinning import Thinned
 from .traces import Result, Traces

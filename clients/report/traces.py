@@ -8,8 +8,8 @@ import numpy as np
 
 from ...estimators import Plant
 from ...estimators.arrays import Floats
-from ...estimators.readings import expected_readings
-from ...service.samples import Sample
+from ...estimators.plant.expected_outputs import expected_readings
+from ...service.pipeline.samples import Sample
 
 MOST_STATES = 24  # A fitted model can have hundreds, which mean nothing to a reader.
 BAND = 2.0  # standard deviations

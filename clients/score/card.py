@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from statistics import fmean
 from typing import Any
 
-from ...estimators.scoring import Attack, score_alarms
-from ...service.alarms.findings import QUIET
+from ...estimators.evaluation.detection_metrics import Attack, score_alarms
+from ...service.alarms.cause_summary import QUIET
 from ..replay.spacing import counted
 from .results import Alarms, place
 from .truth import Truth

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...estimators.arrays import Floats, Integers
-from ...estimators.scoring import Attack
+from ...estimators.evaluation.detection_metrics import Attack
 from ..logs.errors import LogError
 from ..logs.spool import Cells
 from .records import Records

@@ -8,18 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ...estimators.scoring import Attack
+from ...estimators.evaluation.detection_metrics import Attack
 from ...service.errors import InvalidSample
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 from ..logs.cells import MISSING, parse_number
 from ..logs.errors import LogError, listed, quoted
 from ..logs.names import export_sources, folded
 from ..logs.options import LogOptions
 from ..logs.rows import VALUE
+from ..logs.selection import Wanted
 from ..logs.signals import read_signals
 from ..logs.spool import Body, Cells
 from ..logs.table import Table
-from ..logs.wanted import Wanted
 from ..replay.spacing import counted
 from . import intervals
 from .matching import Labelled, match

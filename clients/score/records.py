@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import orjson
 
 from ...service.errors import InvalidSample
-from ...service.samples import parse_time
+from ...service.pipeline.samples import parse_time
 from ..logs.cells import parse_step
 from ..logs.decoding import Line, read_lines
 from ..logs.errors import LogError, quoted

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ...estimators.arrays import Flags, Floats, Integers
-from ...estimators.scoring import Attack
-from ...service.samples import parse_time
+from ...estimators.evaluation.detection_metrics import Attack
+from ...service.pipeline.samples import parse_time
 from ..logs.cells import parse_flag
 from ..logs.errors import LogError, listed
 from ..logs.options import LogOptions

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ...estimators.scoring import Attack
+from ...estimators.evaluation.detection_metrics import Attack
 
 SAME_TIME = 5e-4  # Seconds by which two writings of one moment may differ.
 

@@ -6,22 +6,30 @@ from typing import Any
 
 import numpy as np
 
-from ..plant import Plant
-from . import arrivals, detection, fitness, modes, structure, switching, zeros
+from ..plant.plant import Plant
+from . import (
+    applicability,
+    arrival_rate,
+    detection,
+    mode_distinguishability,
+    structure,
+    switching_stability,
+    zeros,
+)
 from .assessment import Assessment
-from .subject import Subject
+from .normalised_plant import Subject
 
 ANALYSES: dict[str, Callable[[Subject, Assessment], None]] = {
-    "the linearisation": fitness.linearisation,
-    "the chosen estimator": fitness.estimator,
+    "the linearisation": applicability.linearisation,
+    "the chosen estimator": applicability.estimator,
     "stability": structure.stability,
     "observability": structure.observability,
     "rank(CB)": structure.command_visibility,
     "the invariant zeros": zeros.zero_dynamics,
-    "the critical arrival rate": arrivals.critical_rate,
-    "the covariance bound": arrivals.covariance_bound,
-    "stability under switching": switching.switching_stability,
-    "mode observability": modes.mode_observability,
+    "the critical arrival rate": arrival_rate.critical_rate,
+    "the covariance bound": arrival_rate.covariance_bound,
+    "stability under switching": switching_stability.switching_stability,
+    "mode observability": mode_distinguishability.mode_observability,
     "what the monitor can find": detection.monitor_reach,
 }
 

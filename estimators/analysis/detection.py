@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..plant import Plant
+from ..plant.plant import Plant
 from .assessment import Assessment, Severity, listed
-from .evidence import StepEvidence
-from .subject import Subject
+from .normalised_plant import Subject
+from .step_detectability import StepEvidence
 
 _PERIODS = 100  # The default time for finding a step, and the time for naming its channel.
 _MULTIPLE = 2.0  # Of the detectable step: the size at which causes are compared.

@@ -7,8 +7,8 @@ from importlib import import_module
 import numpy as np
 
 from ..arrays import Floats
-from .geometry import eigenvalues, radius
-from .lossy import LossyFilter
+from .packet_loss_covariance import LossyFilter
+from .subspaces import eigenvalues, radius
 
 _LARGEST_STATE = {1: 16, 2: 14, 3: 12, 4: 10}  # States plus inputs, by the number of channels.
 _STEPS = 1000  # The rate is found to one part in so many.

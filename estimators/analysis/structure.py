@@ -3,8 +3,8 @@
 import numpy as np
 
 from .assessment import Assessment, doubling, listed, roots
-from .geometry import ON_CIRCLE, eigenvalues, involved, lasting, radius, silence
-from .subject import Subject, Units
+from .normalised_plant import Subject, Units
+from .subspaces import ON_CIRCLE, eigenvalues, involved, lasting, radius, silence
 
 
 def stability(subject: Subject, assessment: Assessment) -> None:

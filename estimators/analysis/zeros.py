@@ -3,8 +3,8 @@
 import numpy as np
 
 from .assessment import Assessment, doubling, listed, roots
-from .geometry import ON_CIRCLE, Roots, involved, lasting, radius
-from .subject import Subject
+from .normalised_plant import Subject
+from .subspaces import ON_CIRCLE, Roots, involved, lasting, radius
 
 _ANYWHERE = 1.3 + 0.7j  # A point that is no zero, but for a coincidence.
 

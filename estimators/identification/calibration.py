@@ -7,12 +7,12 @@ from scipy.signal import lfilter
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from ..linear import LinearModel
-from ..matrices import inverse
+from ..methods.monitor.ewma_alarm import Window, alarm_share
 from ..methods.monitor.settings import MonitorSettings
-from ..methods.monitor.window import Window, alarm_share
-from ..plant import parse_plant
-from ..registry import create_estimator
+from ..methods.registry import create_estimator
+from ..models.linear import LinearModel
+from ..parsing.matrices import inverse
+from ..plant.plant import parse_plant
 from .residuals import folds, misfits, robust_covariance
 
 WINDOW = 8

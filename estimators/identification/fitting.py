@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..block import LARGEST_VALUE
+from ..core.sample_batch import LARGEST_VALUE
 from ..errors import FitError
 from .autoregression import fit_autoregression, hold_missing, usable
 from .calibration import calibrate, supported_rate
-from .record import Record
 from .residuals import robust_covariance
 from .state_space import model_section
+from .training_data import Record
 
 FEWEST_ROWS = 50
 MOST_ROWS = 100_000

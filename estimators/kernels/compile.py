@@ -87,7 +87,7 @@ class Locator:
     """
 
     def __init__(self, source: Path) -> None:
-        shared = [*sorted(_PACKAGE.glob("kernels/*.py")), _PACKAGE / "block.py", _PACKAGE / "results.py"]
+        shared = [*sorted(_PACKAGE.glob("kernels/*.py")), *sorted(_PACKAGE.glob("core/*.py"))]
         own = sorted(source.parent.glob("*.py")) if source.parents[1].name == "methods" else [source]
         content = b"".join(path.read_bytes() for path in shared + own) + numba.__version__.encode()
         self._digest = hashlib.sha256(content).hexdigest()[:16]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..linear import LinearModel
+from ..models.linear import LinearModel
 from .algebra import add, multiply
 from .compile import step
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..linear import LinearModel
+from ..models.linear import LinearModel
 from .algebra import add, add_outer, assign, copy_matrix, dot, fill, normalise
 from .compile import step
 from .dynamics import Dynamics
-from .gaussian import Workspace, correct, log_determinant, predict
+from .kalman_steps import Workspace, correct, log_determinant, predict
 
 
 class Models(NamedTuple):

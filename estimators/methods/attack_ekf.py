@@ -7,15 +7,15 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from .. import matrices
 from ..arrays import Floats
-from ..block import Block
+from ..core.results import NO_CAUSE, Output, Report
+from ..core.sample_batch import Block
+from ..core.single_filter import SingleFilter
 from ..errors import DocumentError, PlantError
 from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum, multiply
 from ..kernels.compile import kernel, pinned, step
-from ..kernels.curve import Curve, set_reading, set_step
 from ..kernels.dynamics import Dynamics
-from ..kernels.gaussian import (
+from ..kernels.kalman_steps import (
     Workspace,
     correct,
     diverged,
@@ -25,13 +25,13 @@ from ..kernels.gaussian import (
     whiten,
     write_state,
 )
-from ..linear import LinearModel, Span
-from ..plant import Plant
-from ..plant_file import Settings
-from ..results import NO_CAUSE, Output, Report
-from ..schema import Covariance, Share
-from ..signatures import settled_covariance
-from ..single_filter import SingleFilter
+from ..kernels.linearisation import Curve, set_reading, set_step
+from ..models.attack_signatures import settled_covariance
+from ..models.linear import LinearModel, Span
+from ..parsing import matrices
+from ..parsing.validation import Covariance, Share
+from ..plant.plant import Plant
+from ..plant.schema import Settings
 
 NOMINAL, INJECTED, BLOCKED, UNEXPLAINED = range(4)
 _BLOCKED_AS = ("missing", "zeros", "previous")

@@ -8,25 +8,19 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..arrays import Flags, Floats
-from ..block import Block
+from ..core.estimator import Estimator
+from ..core.results import NO_CAUSE, Output, Report
+from ..core.sample_batch import Block
 from ..errors import PlantError
-from ..estimator import Estimator
 from ..kernels.algebra import add, add_outer, assign, combine, dot, fill
 from ..kernels.compile import kernel, pinned, step
 from ..kernels.dynamics import Dynamics
-from ..kernels.gaussian import (
-    Workspace,
-    absorb,
-    correct,
-    correct_column,
-    diverged,
-)
-from ..kernels.lanes import padded, widened, zeros
-from ..linear import Span
-from ..matrices import correlation_of, inverse
-from ..plant import Plant
-from ..plant_file import Settings
-from ..results import NO_CAUSE, Output, Report
+from ..kernels.kalman_steps import Workspace, absorb, correct, correct_column, diverged
+from ..kernels.simd import padded, widened, zeros
+from ..models.linear import Span
+from ..parsing.matrices import correlation_of, inverse
+from ..plant.plant import Plant
+from ..plant.schema import Settings
 
 _DEPENDENT = 1e-12  # The share of a signature's energy below which it is a mix of the others.
 # In usual deviations of a channel's estimate: the prior that stands in for "anything" while missing readings

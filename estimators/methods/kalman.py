@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from ..block import Block
+from ..core.results import NO_CAUSE, Output, Report
+from ..core.sample_batch import Block
+from ..core.single_filter import SingleFilter
 from ..kernels.compile import kernel, pinned, step
-from ..kernels.curve import Curve, set_reading, set_step
 from ..kernels.dynamics import Dynamics
-from ..kernels.gaussian import (
+from ..kernels.kalman_steps import (
     Workspace,
     correct,
     diverged,
@@ -20,12 +21,11 @@ from ..kernels.gaussian import (
     predict,
     write_state,
 )
-from ..linear import Span
-from ..plant import Plant
-from ..plant_file import Settings
-from ..results import NO_CAUSE, Output, Report
-from ..schema import Positive
-from ..single_filter import SingleFilter
+from ..kernels.linearisation import Curve, set_reading, set_step
+from ..models.linear import Span
+from ..parsing.validation import Positive
+from ..plant.plant import Plant
+from ..plant.schema import Settings
 
 _CEILING = 1.5  # A sum stops at this multiple of its limit, so that it falls back soon after an attack.
 

@@ -8,11 +8,13 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from ..arrays import Floats
-from ..block import Block
+from ..core.results import NO_CAUSE, Output, Report
+from ..core.sample_batch import Block
+from ..core.single_filter import SingleFilter
 from ..kernels.algebra import add, assign, copy_matrix, dot
 from ..kernels.compile import kernel, pinned, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
-from ..kernels.gaussian import (
+from ..kernels.kalman_steps import (
     Workspace,
     advance,
     correct,
@@ -22,11 +24,9 @@ from ..kernels.gaussian import (
     predict,
     write_state,
 )
-from ..linear import Span
-from ..plant import Plant
-from ..plant_file import Settings
-from ..results import NO_CAUSE, Output, Report
-from ..single_filter import SingleFilter
+from ..models.linear import Span
+from ..plant.plant import Plant
+from ..plant.schema import Settings
 
 _CEILING = 1.5  # An average stops at this multiple of its limit, so that it falls back soon after an attack.
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ...estimators import Plant
-from .book import Alarm, Episode
-from .change import Change
-from .findings import QUIET, Finding, note, unit_of
+from .cause_summary import QUIET, Finding, note, unit_of
+from .state import Alarm, Episode
+from .state_machine import Change
 
 
 def follow(change: Change, plant: Plant, results: Iterable[dict[str, Any]]) -> None:

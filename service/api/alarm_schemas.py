@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from .. import limits
-from ..alarms.book import Alarm, EventType, Outage, State
+from ..alarms.state import Alarm, EventType, Outage, State
 
 LONGEST_COMMENT = 2000
 LONGEST_SHELF_SECONDS = 7 * 24 * 3600

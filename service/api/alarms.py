@@ -7,11 +7,11 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ValidationError
 
 from .. import limits
-from ..alarms.alarms import Alarms
-from ..alarms.book import Alarm, iso
-from ..alarms.lists import Kind
+from ..alarms.manager import Alarms
+from ..alarms.queries import Kind
+from ..alarms.state import Alarm, iso
 from ..errors import InvalidRequest, quote
-from ..fleet import check_plant_id
+from ..sessions.fleet import check_plant_id
 from ..storage import Selection
 from . import alarm_schemas as shapes
 from .access import caller

@@ -8,20 +8,19 @@ from fastapi.exceptions import RequestValidationError, WebSocketRequestValidatio
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
-from ...estimators.plant_file import PlantFile
+from ...estimators.plant.schema import PlantFile
 from ..access.keyring import Keyring
-from ..checks import Checks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, quote
-from ..fleet import Fleet
-from ..history import History
-from ..ingest.intake import Intake
-from ..metrics import Metrics
-from ..relay import Relay
-from ..replays import Replays
-from ..site import Site
-from ..status import Statuses
+from ..ingest.manager import Intake
+from ..jobs.checks import Checks
+from ..jobs.replays import Replays
+from ..observability.metrics import Metrics
+from ..observability.store_metrics import StoreMetrics
+from ..queries.history import History
+from ..queries.status import Statuses
+from ..sessions.fleet import Fleet
+from ..sessions.forwarding import Relay
 from ..storage import Store
-from ..store_metrics import StoreMetrics
 from .access import Guard, access_routes, describe_access
 from .alarms import alarm_routes, outage_routes
 from .demo import demo_routes
@@ -30,10 +29,11 @@ from .pages import page_routes
 from .probes import probe_routes
 from .refusals import error_reply, note_refusal
 from .replays import replay_routes
+from .request_metrics import Traffic
 from .routes import check_routes, history_routes, plant_routes, sample_routes
+from .site_config import Site
 from .sockets import close_with, socket_routes
 from .status import status_routes
-from .traffic import Traffic
 from .uploads import Uploads
 
 _DESCRIPTION = """

@@ -4,9 +4,9 @@ import orjson
 from fastapi import APIRouter, Request, Response
 
 from ..errors import NotFound
-from ..site import Demo
 from .access import caller
 from .routes import json_reply
+from .site_config import Demo
 
 
 def demo_routes(demo: Demo | None) -> APIRouter:

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel, Field
 
 from .. import limits
-from ..ingest.intake import Intake
-from ..ingest.items import Reason
+from ..ingest.formats.common import Reason
+from ..ingest.manager import Intake
 from .access import caller
 from .routes import PlantId, json_reply, read_body
 from .schemas import errors

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from ..errors import Stopping, Unavailable
-from ..fleet import Fleet
+from ..sessions.fleet import Fleet
 from ..storage import Store
 from . import schemas
 from .schemas import errors

@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse
 from pydantic import BaseModel, Field
 
 from .. import limits
-from ..replays import Replays
+from ..jobs.replays import Replays
 from .pages import page_headers
 from .routes import PlantId, json_reply, read_body
 from .schemas import errors

@@ -6,13 +6,13 @@ import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from ...estimators.block import LARGEST_K
+from ...estimators.core.sample_batch import LARGEST_K
 from .. import limits
-from ..checks import Checks
 from ..errors import TooLarge
-from ..fleet import PLANT_ID, Fleet
-from ..history import History, Part, Span, summary
 from ..ingest.compression import unpack
+from ..jobs.checks import Checks
+from ..queries.history import History, Part, Span, summary
+from ..sessions.fleet import PLANT_ID, Fleet
 from . import schemas
 from .access import caller
 from .schemas import errors

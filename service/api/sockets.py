@@ -11,14 +11,14 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect, status
 from fastapi.websockets import WebSocketState
 
 from .. import limits
-from ..backlog import Backlog
-from ..block import Feed
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
-from ..fleet import Fleet
 from ..frames import SHORTCUT, QuickFrames
-from ..history import History
-from ..session import Session
-from ..watchers import Watcher
+from ..queries.history import History
+from ..sessions.fleet import Fleet
+from ..sessions.memory_budget import Backlog
+from ..sessions.request_batch import Feed
+from ..sessions.session import Session
+from ..sessions.subscribers import Watcher
 
 STOPPING = "loopwarden.stopping"
 """Marks the disconnect of a forwarding node that stops. Its client still waits for the answers."""

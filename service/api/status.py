@@ -10,9 +10,9 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict, Field
 
-from ..metrics import CONTENT_TYPE, Metrics
-from ..status import Statuses
-from ..store_metrics import StoreMetrics
+from ..observability.metrics import CONTENT_TYPE, Metrics
+from ..observability.store_metrics import StoreMetrics
+from ..queries.status import Statuses
 from .access import caller
 from .routes import PlantId
 from .schemas import errors

@@ -5,8 +5,8 @@ import asyncio
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from .. import limits
-from ..backlog import Backlog
 from ..errors import RequestTimeout, Unavailable
+from ..sessions.memory_budget import Backlog
 
 CHARGE = "loopwarden.charge"
 """The key in a request's scope of a function that counts more bytes as the request's, or refuses them."""

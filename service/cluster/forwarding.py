@@ -14,10 +14,10 @@ from ..api.refusals import Refusal, Replying
 from ..api.scope import CALLER, REFUSAL, TARGET
 from ..api.sockets import STOPPING
 from ..errors import Moving, ServiceError, Unavailable
-from ..fleet import PLANT_ID
-from .custody import Custody
+from ..sessions.fleet import PLANT_ID
+from .asgi_codec import Broken
 from .membership import Membership
-from .pipe import Broken
+from .ownership import Custody
 from .tunnel import Tunnel, Tunnels
 
 _FORWARDED = "loopwarden.forwarded"

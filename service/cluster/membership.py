@@ -14,7 +14,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 
 from ..errors import StorageError, Unavailable
-from ..jetstream.stream import Stream
+from ..storage.jetstream.stream import Stream
 
 logger = logging.getLogger("loopwarden")
 

@@ -19,20 +19,20 @@ from ..api.scope import CALLER
 from ..delivery.outbox import Backlogs, delivering
 from ..delivery.targets import Target
 from ..errors import InvalidRequest, NotFound, StartupError, Unavailable
-from ..fleet import Fleet
-from ..ingest.intake import Intake
-from ..jetstream.connection import connected
-from ..jetstream.migration.journal import Journal
-from ..jetstream.settings import Settings
-from ..jetstream.store import JetStreamStore
-from ..jetstream.tokens import JetStreamTokens
-from ..nats_options import NatsOptions
-from ..pipeline import Pipeline
-from ..plant_folder import load_plants
+from ..ingest.manager import Intake
+from ..pipeline.pipeline import Pipeline
+from ..server.startup_plants import load_plants
+from ..sessions.fleet import Fleet
 from ..storage import Store
-from .custody import Custody, Holdings
+from ..storage.jetstream.connection import connected
+from ..storage.jetstream.options import NatsOptions
+from ..storage.jetstream.settings import Settings
+from ..storage.jetstream.store import JetStreamStore
+from ..storage.jetstream.tokens import JetStreamTokens
+from ..storage.migration.progress import Journal
 from .forwarding import Forwarder
 from .membership import LEASE_SECONDS, Membership
+from .ownership import Custody, Holdings
 from .tunnel import Tunnels
 
 _LAST_REPLIES_SECONDS = 3

@@ -17,7 +17,7 @@ import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 
-from .pipe import Broken, Pipe
+from .asgi_codec import Broken, Pipe
 
 logger = logging.getLogger("loopwarden")
 

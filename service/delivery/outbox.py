@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 import orjson
 
-from ..alarms.alarms import Alarms
+from ..alarms.manager import Alarms
 from ..background import in_background
 from ..errors import ServiceError
 from ..storage import AlarmStore

@@ -12,9 +12,9 @@ from typing import Annotated, Any, Literal, Protocol
 import httpx
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ...estimators.documents import parse_document
 from ...estimators.errors import DocumentError
-from ..alarms.book import EventType
+from ...estimators.parsing.yaml_json import parse_document
+from ..alarms.state import EventType
 from ..errors import StartupError
 from .syslog import Syslog
 from .webhook import Webhook

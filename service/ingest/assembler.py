@@ -9,8 +9,8 @@ from operator import itemgetter
 from typing import Any
 
 from ...estimators import Plant
-from .formats import Value
-from .items import MICRO, Rejections
+from .formats.common import MICRO, Rejections
+from .formats.gateway_json import Value
 
 Point = tuple[int, float | None]
 """A time stamp and a value."""

@@ -8,13 +8,13 @@ import orjson
 
 from ...estimators import Plant
 from .. import limits
-from ..block import Feed, longest_list
 from ..errors import RefusedSample, ServiceError, Unavailable
-from ..session import Session
+from ..sessions.request_batch import Feed, longest_list
+from ..sessions.session import Session
 from ..storage import Store
 from .assembler import Assembler
-from .formats import read_values
-from .items import Rejections
+from .formats.common import Rejections
+from .formats.gateway_json import read_values
 
 # Bounds one turn's samples, as a count of values: a few sparse stamps can close very many slots.
 _TURN_VALUES = 200_000

@@ -2,8 +2,8 @@
 
 from .alarm_interface import AlarmRow, AlarmStore, AlarmWrite, EventRow, Numbered, Selection
 from .interface import Record, Revision, Store, Usage
-from .opening import check_format
-from .sqlite import SqliteStore
+from .sqlite.opening import check_format
+from .sqlite.store import SqliteStore
 
 __all__ = [
     "AlarmRow",

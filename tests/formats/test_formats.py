@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from loopwarden.service.errors import StartupError
-from loopwarden.service.recovery import recover
-from loopwarden.service.storage.backup import back_up
+from loopwarden.service.sessions.recovery import recover
+from loopwarden.service.storage.sqlite.backup import back_up
 from support.formats import assert_reads_whole_and_goes_on, restore_streams, unpack_folder
 from support.stores import rows_in_database, served, with_store
 

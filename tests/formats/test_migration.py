@@ -11,14 +11,14 @@ from loopwarden.service.access.callers import Role
 from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, new_secret
 from loopwarden.service.errors import StartupError, StorageError
-from loopwarden.service.jetstream.connection import connected
-from loopwarden.service.jetstream.migration import source
-from loopwarden.service.jetstream.migration.moving import Moved, abandon, migrate
-from loopwarden.service.jetstream.settings import Settings
-from loopwarden.service.jetstream.stream import Stream
-from loopwarden.service.jetstream.tokens import JetStreamTokens
 from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Selection
-from loopwarden.service.storage.backup import back_up
+from loopwarden.service.storage.jetstream.connection import connected
+from loopwarden.service.storage.jetstream.settings import Settings
+from loopwarden.service.storage.jetstream.stream import Stream
+from loopwarden.service.storage.jetstream.tokens import JetStreamTokens
+from loopwarden.service.storage.migration import source
+from loopwarden.service.storage.migration.moving import Moved, abandon, migrate
+from loopwarden.service.storage.sqlite.backup import back_up
 from support.command import loopwarden
 from support.formats import assert_reads_whole_and_goes_on, unpack_folder
 from support.stores import crashed_copy, journalling, moment, opened, records, served, with_store

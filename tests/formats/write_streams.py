@@ -11,10 +11,10 @@ import tempfile
 from contextlib import nullcontext
 from pathlib import Path
 
-from loopwarden.service.jetstream.connection import connected
-from loopwarden.service.jetstream.migration.moving import migrate
-from loopwarden.service.jetstream.stream import Stream
-from loopwarden.service.nats_options import NatsOptions
+from loopwarden.service.storage.jetstream.connection import connected
+from loopwarden.service.storage.jetstream.options import NatsOptions
+from loopwarden.service.storage.jetstream.stream import Stream
+from loopwarden.service.storage.migration.moving import migrate
 from support.formats import STREAMS, unpack_folder
 from support.nats import NatsServers
 

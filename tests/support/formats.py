@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from loopwarden.service.jetstream.connection import connected
-from loopwarden.service.jetstream.stream import Stream
-from loopwarden.service.retention_policy import Policy
+from loopwarden.service.storage.jetstream.connection import connected
+from loopwarden.service.storage.jetstream.stream import Stream
+from loopwarden.service.storage.retention_policy import Policy
 
 from .receivers import receivers, until
 from .stores import send, served

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from loopwarden.estimators import create_estimator, load_plant, parse_plant, simulate
-from loopwarden.estimators.scenario import parse_scenario
-from loopwarden.estimators.simulation import Run
+from loopwarden.estimators.simulation.scenario import parse_scenario
+from loopwarden.estimators.simulation.simulator import Run
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

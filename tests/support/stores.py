@@ -9,12 +9,13 @@ from unittest.mock import patch
 
 import httpx
 
-from loopwarden.service.jetstream.connection import connected
-from loopwarden.service.jetstream.store import JetStreamStore
-from loopwarden.service.nats_options import NatsOptions
-from loopwarden.service.server import Options, running
-from loopwarden.service.storage import Record, SqliteStore, writer
-from loopwarden.service.storage.schema import DATABASE_NAME, JOURNAL_NAME
+from loopwarden.service.server.run import Options, running
+from loopwarden.service.storage import Record, SqliteStore
+from loopwarden.service.storage.jetstream.connection import connected
+from loopwarden.service.storage.jetstream.options import NatsOptions
+from loopwarden.service.storage.jetstream.store import JetStreamStore
+from loopwarden.service.storage.sqlite import writer
+from loopwarden.service.storage.sqlite.schema import DATABASE_NAME, JOURNAL_NAME
 
 
 def records(steps):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from loopwarden.estimators import parse_plant
-from loopwarden.service.pipeline import Pipeline
+from loopwarden.service.pipeline.pipeline import Pipeline
 
 TANKS: dict[str, Any] = {
     "period": 1,

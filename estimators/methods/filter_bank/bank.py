@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
-from ...block import Block
-from ...estimator import Estimator
+from ...core.estimator import Estimator
+from ...core.results import NO_CAUSE, Output, Report
+from ...core.sample_batch import Block
 from ...kernels.algebra import largest
 from ...kernels.compile import kernel, pinned, step
 from ...kernels.dynamics import Dynamics
-from ...kernels.gaussian import Workspace, diverged
 from ...kernels.imm import (
     Bank,
     Chain,
@@ -25,9 +25,9 @@ from ...kernels.imm import (
     read_alike,
     write_mixture,
 )
-from ...linear import Span
-from ...plant import Plant
-from ...results import NO_CAUSE, Output, Report
+from ...kernels.kalman_steps import Workspace, diverged
+from ...models.linear import Span
+from ...plant.plant import Plant
 from .hypotheses import NO_SENSOR, FilterBankSettings, augmented, hypotheses_of
 
 _ENDING = 1e-3  # The chance that an attack ends at a given step.

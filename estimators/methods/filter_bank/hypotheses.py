@@ -7,13 +7,13 @@ import numpy as np
 from pydantic import Field, WithJsonSchema
 from scipy.linalg import block_diag
 
-from ... import matrices
 from ...arrays import Floats
 from ...errors import DocumentError, PlantError
-from ...linear import LinearModel, Span
-from ...plant import Plant
-from ...plant_file import ModeSection, Settings
-from ...schema import Name, describe
+from ...models.linear import LinearModel, Span
+from ...parsing import matrices
+from ...parsing.validation import Name, describe
+from ...plant.plant import Plant
+from ...plant.schema import ModeSection, Settings
 
 MOST_HYPOTHESES = 64
 NO_SENSOR = -1

@@ -3,12 +3,12 @@
 import math
 
 from ...arrays import Floats
-from ...block import Block
+from ...core.results import Output
+from ...core.sample_batch import Block
 from ...kernels.algebra import assign, fill, largest, normalise
 from ...kernels.compile import inlined_step, kernel, step
-from ...kernels.curve import Curve, is_curved, set_reading, set_step
 from ...kernels.dynamics import Dynamics
-from ...kernels.gaussian import (
+from ...kernels.kalman_steps import (
     Workspace,
     correct_covariance,
     diverged,
@@ -17,17 +17,17 @@ from ...kernels.gaussian import (
     select,
     whiten_reading,
 )
+from ...kernels.linearisation import Curve, is_curved, set_reading, set_step
 from ...kernels.packed import Packed, unpack
-from ...results import Output
-from .bank import NOISE, QUIET, SWITCHING, UNEXPLAINED, Bank
-from .evidence import correct_filter, strained_likelihood, tabulate_correction, unexplained_likelihood
+from .ewma_alarm import Window, rein_in, slide, window_log_odds
+from .hypotheses import NOISE, QUIET, SWITCHING, UNEXPLAINED, Bank
+from .likelihoods import correct_filter, strained_likelihood, tabulate_correction, unexplained_likelihood
 from .network import Network, Traffic, flag_evidence, watch_losses, weigh_flag
-from .screening import screen
+from .outlier_gate import screen
+from .predict_and_mix import mix_filters, predict_filters, settle
 from .state import Filters, Scratch, Sensors
 from .switching import Switching, correct_switching, enter_switching, predict_switching
-from .transitions import mix_filters, predict_filters, settle
 from .verdict import weigh_attacks, write_alarm, write_estimates
-from .window import Window, rein_in, slide, window_log_odds
 
 Parts = tuple[
     Curve, Dynamics, Bank, Floats, Filters, Sensors, Switching, Window, Network, Traffic, Workspace, Scratch

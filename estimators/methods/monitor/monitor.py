@@ -6,21 +6,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Floats
-from ...block import Block
-from ...estimator import Estimator
+from ...core.estimator import Estimator
+from ...core.results import Output, Report
+from ...core.sample_batch import Block
 from ...kernels.compile import pinned
-from ...kernels.gaussian import Workspace
+from ...kernels.kalman_steps import Workspace
 from ...kernels.packed import Packed
-from ...linear import Span
-from ...plant import Plant
-from ...results import Output, Report
-from .bank import NOISE, QUIET, build_bank
+from ...models.linear import Span
+from ...plant.plant import Plant
+from .ewma_alarm import Window
+from .hypotheses import NOISE, QUIET, build_bank
 from .loop import run_monitor
 from .network import Network, Traffic
 from .settings import MonitorSettings
 from .state import Filters, Scratch, Sensors
 from .switching import Switching
-from .window import Window
 
 _LONGEST_WANDER = 1e4  # Steps of a gap over which an attack's uncertainty goes on growing.
 

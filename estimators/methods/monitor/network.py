@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Flags, Floats
 from ...kernels.compile import step
-from ...plant import Plant
+from ...plant.plant import Plant
 
 _RECENT = 0.1  # One over the steps in which an attack that the IDS is flagging has probably begun.
 _LARGEST_IDS_RATIO = 1e3

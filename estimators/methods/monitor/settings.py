@@ -2,8 +2,8 @@
 
 from pydantic import Field
 
-from ...plant_file import Settings
-from ...schema import Positive, Section
+from ...parsing.validation import Positive, Section
+from ...plant.schema import Settings
 
 
 class WindowSettings(Section):

@@ -6,8 +6,8 @@ import numpy as np
 
 from ...arrays import Flags, Floats, Integers
 from ...kernels.compile import step
-from ...kernels.lanes import padded, widened, zeros
-from .bank import columns_kept
+from ...kernels.simd import padded, widened, zeros
+from .hypotheses import columns_kept
 
 
 class Filters(NamedTuple):

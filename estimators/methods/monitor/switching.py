@@ -14,12 +14,12 @@ from ...kernels import imm
 from ...kernels.algebra import add, add_outer, assign, largest, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
-from ...kernels.gaussian import Workspace
-from ...linear import Span
-from ...plant import Plant
-from .bank import Bank
+from ...kernels.kalman_steps import Workspace
+from ...models.linear import Span
+from ...plant.plant import Plant
+from .hypotheses import Bank
+from .predict_and_mix import FADING
 from .state import Filters, Scratch
-from .transitions import FADING
 
 _UNDER_WAY = 0.05
 _USUAL_STAY = 0.99  # For each step, where the plant file has no `mode_transitions`.

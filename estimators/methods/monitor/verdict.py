@@ -3,10 +3,10 @@
 import math
 
 from ...arrays import Floats
+from ...core.results import NO_CAUSE, Output
 from ...kernels.algebra import add, assign, fill, largest, sum_squares
 from ...kernels.compile import step
-from ...results import NO_CAUSE, Output
-from .bank import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
+from .hypotheses import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
 from .network import Traffic
 from .state import Filters, Scratch
 

@@ -1,0 +1,1 @@
+"""The `Estimator` base class: samples in, results out."""

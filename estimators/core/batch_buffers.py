@@ -1,0 +1,115 @@
+"""The arrays of one block, from its samples to its results."""
+
+import math
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Flags, Floats, Integers
+from ..kernels.compile import kernel, pinned, step
+from ..plant.plant import Plant
+from .results import NO_CAUSE, Output, Report, Results, RowMaker
+from .sample_batch import Block
+
+
+class Tray:
+    """`results` shares the arrays of `out`, and holds once `finish` has been called."""
+
+    def __init__(self, plant: Plant, report: Report, lines: Floats) -> None:
+        count, n, q, m = len(lines), len(plant.states), len(plant.inputs), len(plant.outputs)
+        self.lines = lines
+        self.block = Block(
+            np.empty((count, m)),
+            np.empty((count + 1, q)),
+            np.empty((count + 1, q), np.bool_),
+            np.empty(count + 1),
+        )
+        disturbances, biases = q * report.disturbance, m * report.sensor_bias
+        widths = (n, n, disturbances, disturbances, biases, len(report.hypotheses), 1, 1, 1)
+        self._numbers = np.zeros(count * sum(widths))
+        *tables, misfit, freedom, age = (
+            self._numbers[count * (end - width) : count * end].reshape(count, width)
+            for width, end in zip(widths, accumulate(widths), strict=True)
+        )
+        fields: list[Any] = [*tables, misfit[:, 0], freedom[:, 0], np.full(count, NO_CAUSE), age[:, 0]]
+        out = self.out = Output(*fields)
+        self.results = Results(
+            k=np.empty(count, np.int64),
+            x=out.x,
+            x_std=out.x_variance,
+            disturbance=out.disturbance if report.disturbance else None,
+            disturbance_std=out.disturbance_variance if report.disturbance else None,
+            sensor_bias=out.sensor_bias if report.sensor_bias else None,
+            hypotheses=dict(zip(report.hypotheses, out.probabilities.T, strict=True)) or None,
+            p_value=out.misfit,
+            alarm=np.empty(count, np.bool_),
+            cause=np.full(count, None, object),
+            onset=out.age,
+            restarted=np.zeros(count, np.bool_),
+        )
+        self._causes = report.causes
+
+    def finish(self, first_k: int) -> None:
+        """Turn what the kernel wrote into `results`."""
+        results = self.results
+        if _finish(results.k, first_k, self.out, results.alarm):
+            results.cause[:] = np.array([*self._causes, None], object)[self.out.cause]
+
+
+class LoneTray(Tray):
+    """For one sample after another. Making a tray, or filling it through NumPy, costs more than a step."""
+
+    def __init__(self, plant: Plant, report: Report, width: int) -> None:
+        super().__init__(plant, report, np.empty((1, width)))
+        self._line = self.lines[0].data
+        written = (self._numbers, self.out.cause, self.results.restarted)
+        self._blanks = [(array.data, array.copy().data) for array in written]
+        self._row_maker = RowMaker(self.results)
+        self._table = self._numbers[None, :-2]  # With one sample, the fields lie side by side.
+
+    def load(self, line: Sequence[float | None]) -> None:
+        for memory, blank in self._blanks:
+            memory[:] = blank
+        for i, value in enumerate(line):
+            self._line[i] = math.nan if value is None else value
+
+    def rows(self) -> list[dict[str, Any]]:
+        return self._row_maker.rows(self._table)
+
+
+@pinned
+@kernel
+def _finish(k: Integers, first_k: int, out: Output, alarm: Flags) -> int:
+    """In place: variances become deviations, the misfit its p-value, and the age an onset. Counts alarms."""
+    alarms = 0
+    for i in range(len(k)):
+        for j in range(out.x_variance.shape[1]):
+            out.x_variance[i, j] = math.sqrt(out.x_variance[i, j])
+        for j in range(out.disturbance_variance.shape[1]):
+            out.disturbance_variance[i, j] = math.sqrt(out.disturbance_variance[i, j])
+        out.misfit[i] = _chi_square_tail(int(out.freedom[i]), out.misfit[i])
+        alarm[i] = out.cause[i] != NO_CAUSE
+        out.age[i] = max(k[i] - np.rint(out.age[i]), first_k) if alarm[i] else math.nan
+        alarms += int(alarm[i])
+    return alarms
+
+
+@step
+def _chi_square_tail(freedom: int, misfit: float) -> float:
+    """Q(a + 1, h) = Q(a, h) + hᵃ exp(-h) / Γ(a + 1), from a = 0 or ½ up to half the degrees of freedom.
+
+    SciPy's `chdtrc` takes any real degree, and costs as much as a small filter's whole step.
+    """
+    if freedom <= 0 or not misfit >= 0.0:
+        return math.nan
+    h, odd = 0.5 * misfit, freedom % 2
+    half_decay = math.exp(-0.5 * h)  # Applied twice, so that a term does not underflow before it has grown.
+    if half_decay == 0.0:
+        return 0.0
+    term, total = half_decay * (2.0 * math.sqrt(h / math.pi) if odd else 1.0), 0.0
+    for j in range(freedom // 2):
+        total += term
+        term *= h / (j + 1.0 + 0.5 * odd)
+    return min(total * half_decay + (math.erfc(math.sqrt(h)) if odd else 0.0), 1.0)

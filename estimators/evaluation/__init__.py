@@ -1,0 +1,1 @@
+"""Scores of alarms against labelled attacks."""

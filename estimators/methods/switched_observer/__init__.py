@@ -1,0 +1,1 @@
+"""The switched observer, and the design of its gains."""

@@ -1,0 +1,89 @@
+"""Reads alarms and their events, as pages of JSON or whole as CSV. It waits for no plant."""
+
+import csv
+import io
+from collections.abc import AsyncIterator, Callable, Iterable
+from dataclasses import asdict, fields
+from typing import Any, Literal
+
+import orjson
+
+from .. import limits
+from ..storage import AlarmStore, Numbered, Selection
+from .state import Alarm
+
+Kind = Literal["alarms", "events"]
+
+_COLUMNS = {
+    "alarms": [field.name for field in fields(Alarm)],
+    "events": ["id", "type", "time", "plant", "by", "comment", "sensor", "alarm", "cause", "state"],
+}
+# Spreadsheets also take the full-width forms.
+_FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
+
+
+class Lists:
+    def __init__(self, store: AlarmStore) -> None:
+        self._store = store
+
+    async def page(self, kind: Kind, selection: Selection, before: int | None, limit: int) -> bytes:
+        """The newest `limit` of them, and where the next page starts."""
+        rows = await self._read(kind, selection, before, limit + 1)
+        next_before = rows[limit - 1].number if len(rows) > limit else None
+        return orjson.dumps({kind: _bodies(rows[:limit]), "next_before": next_before})
+
+    async def with_events(self, alarm: Alarm) -> bytes:
+        """An alarm and its latest events, oldest first."""
+        rows = await self._read("events", Selection(alarm=alarm.id), None, limits.PAGE_SIZE)
+        return orjson.dumps(asdict(alarm) | {"events": _bodies(reversed(rows))})
+
+    async def table(self, kind: Kind, selection: Selection, before: int | None) -> AsyncIterator[bytes]:
+        """All of them, in chunks of CSV. A store that cannot be read fails before any chunk."""
+        columns = _COLUMNS[kind]
+        flatten: Callable[[dict[str, Any]], dict[str, Any]] = _flat_event if kind == "events" else dict
+
+        async def chunks(rows: list[Numbered]) -> AsyncIterator[bytes]:
+            # Without the byte-order mark, Excel does not read UTF-8.
+            yield "\ufeff".encode() + _lines([columns])
+            while rows:
+                items = (flatten(orjson.loads(row.body)) for row in rows)
+                yield _lines([_cell(item[column]) for column in columns] for item in items)
+                rows = await self._read(kind, selection, rows[-1].number, limits.PAGE_SIZE)
+
+        return chunks(await self._read(kind, selection, before, limits.PAGE_SIZE))
+
+    async def _read(self, kind: Kind, selection: Selection, before: int | None, limit: int) -> list[Numbered]:
+        read = self._store.newest_alarms if kind == "alarms" else self._store.newest_events
+        return await read(selection, before, limit)
+
+
+def _bodies(rows: Iterable[Numbered]) -> list[orjson.Fragment]:
+    return [orjson.Fragment(row.body) for row in rows]
+
+
+def _flat_event(event: dict[str, Any]) -> dict[str, Any]:
+    alarm = event["alarm"] or {}
+    return event | {"alarm": alarm.get("id"), "cause": alarm.get("cause"), "state": alarm.get("state")}
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, list):
+        return " ".join(value)
+    if not isinstance(value, str):
+        return value
+    # Where the list separator is a semicolon, a spreadsheet starts a cell after each of these, quotes or not.
+    cell, at_start = [], True
+    for char in value:
+        if at_start and char in _FORMULA_STARTS:
+            cell.append("'")
+        cell.append(char)
+        at_start = char in ";\t\r\n" or (at_start and (char.isspace() or char == '"'))
+    return "".join(cell)
+
+
+def _lines(rows: Iterable[Iterable[object]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()

@@ -1,0 +1,131 @@
+"""An alarm, and the part of a plant's alarms that can still change without an operator."""
+
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from typing import Any, Literal, Self
+
+import orjson
+
+from ..storage import Revision
+from .cause_summary import Finding, Moment
+
+State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "normal"]
+EndReason = Literal["cleared", "other_cause", "out_of_service", "new_revision", "deleted"]
+EventType = Literal[
+    "raised",
+    "cause_changed",
+    "ended",
+    "recurred",
+    "acknowledged",
+    "shelved",
+    "unshelved",
+    "commented",
+    "out_of_service",
+    "in_service",
+]
+
+
+def iso(moment: datetime | None = None) -> str:
+    """A time in UTC, now by default. The width is fixed, so that these texts sort as their times do."""
+    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+
+
+@dataclass(kw_only=True)
+class Alarm:
+    """One episode. `raised`, `ended` and the operators' times are by the server's clock."""
+
+    id: str
+    plant: str
+    revision: int
+    cause: str
+    state: State = "unacknowledged"
+    active: bool = True
+    raised: str
+    ended: str | None = None
+    end_reason: EndReason | None = None
+    onset: int | None = None
+    first_k: int | None = None
+    first_t: str | float | None = None
+    last_k: int | None = None
+    last_t: str | float | None = None
+    samples: int = 0
+    size: float | None = None
+    peak: float | None = None
+    unit: str | None = None
+    techniques: list[str] = field(default_factory=list)
+    acknowledged_by: str | None = None
+    acknowledged_at: str | None = None
+    shelved_by: str | None = None
+    shelved_until: str | None = None
+    comment: str | None = None
+
+
+@dataclass(kw_only=True)
+class Outage:
+    """A plant, or one `sensor` of it, that is out of service."""
+
+    sensor: str | None
+    since: str
+    by: str
+    comment: str | None
+
+
+@dataclass
+class Episode:
+    """The running count behind the alarm that the estimator holds up."""
+
+    alarm: str
+    findings: dict[str, Finding] = field(default_factory=dict)
+    quiet: int = 0
+    """Samples since the last one in alarm."""
+    rival: str | None = None
+    run: int = 0
+    """Samples in alarm that have named `rival`, in a row."""
+
+
+@dataclass
+class Book:
+    """A committed book is never changed; a `Change` works on a copy."""
+
+    version: int = 0
+    live: dict[str, Alarm] = field(default_factory=dict)
+    """The alarms that are active or shelved, by id."""
+    unacknowledged: int = 0
+    """How many alarms wait for an operator, ended ones included."""
+    outages: list[Outage] = field(default_factory=list)
+    conditions: list[str] = field(default_factory=list)
+    """The causes, other than the estimator's, that hold now."""
+    episode: Episode | None = None
+
+    @property
+    def active(self) -> list[Alarm]:
+        return [alarm for alarm in self.live.values() if alarm.active]
+
+    @property
+    def out_of_service(self) -> bool:
+        return any(outage.sensor is None for outage in self.outages)
+
+    @property
+    def sensors_out(self) -> list[str]:
+        return [outage.sensor for outage in self.outages if outage.sensor is not None]
+
+    @classmethod
+    def of(cls, revision: Revision) -> Self:
+        return cls() if revision.book is None else cls.from_json(revision.book)
+
+    @classmethod
+    def from_json(cls, text: bytes) -> Self:
+        book = cls(**(stored := orjson.loads(text)))
+        book.live = {key: Alarm(**alarm) for key, alarm in stored["live"].items()}
+        book.outages = [Outage(**outage) for outage in stored["outages"]]
+        if episode := stored["episode"]:
+            findings = {cause: _finding(finding) for cause, finding in episode["findings"].items()}
+            book.episode = Episode(**episode | {"findings": findings})
+        return book
+
+    def to_json(self) -> bytes:
+        return orjson.dumps(self, default=list)
+
+
+def _finding(stored: dict[str, Any]) -> Finding:
+    return replace(Finding(**stored), first=Moment(*stored["first"]), last=Moment(*stored["last"]))

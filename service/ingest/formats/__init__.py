@@ -1,0 +1,1 @@
+"""The forms in which gateways send tag values."""

@@ -1,0 +1,1 @@
+"""Alerts of intrusion detectors, and the rules that match them to plants."""

@@ -1,0 +1,156 @@
+"""Takes tags and IDS alerts for all the plants of a server, and keeps the time for their feeds."""
+
+import asyncio
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Sequence
+from contextlib import asynccontextmanager, suppress
+from itertools import islice
+from typing import Any
+
+import orjson
+
+from ..errors import InvalidRequest, Moving, NotFound, ServiceError, Stopping
+from ..sessions.fleet import Fleet
+from ..sessions.forwarding import Relay
+from ..storage import Revision, Store
+from .ids.alerts import Alert, read_alerts
+from .ids.rules import Rules
+from .tag_feed import TagFeed
+
+logger = logging.getLogger("loopwarden")
+
+_TICK_SECONDS = 0.25
+_RETRY_SECONDS = 5
+_RESUMED_AT_ONCE = 64
+
+
+class Intake:
+    def __init__(self, fleet: Fleet, store: Store, relay: Relay | None) -> None:
+        self._fleet, self._store, self._relay = fleet, store, relay
+        self._adopted: dict[str, int] = {}
+        self._has_rules: dict[int, bool | None] = {}  # by the revision's serial
+        self._feeds: dict[str, TagFeed] = {}
+        self._ticking: dict[str, asyncio.Task[None]] = {}
+
+    async def take_tags(self, plant_id: str, body: bytes) -> dict[str, Any]:
+        return await (await self._feed(plant_id)).take(body)
+
+    def adopt(self, revision: Revision) -> None:
+        """Take up the stored feed: one that never returns after a restart must raise its alarm too."""
+        self._adopted[revision.plant] = revision.number
+
+    def release(self, plant_id: str) -> None:
+        self._adopted.pop(plant_id, None)
+        self._feeds.pop(plant_id, None)
+
+    async def take_alerts(
+        self, plant_id: str | None, body: bytes, may_see: Callable[[str], bool]
+    ) -> dict[str, Any]:
+        """Judge alerts by one plant's rules, or by those of every plant in scope that has some."""
+        alerts, rejections = await asyncio.to_thread(read_alerts, body, time.time())
+        matched = {}
+        if plant_id is not None:
+            matched[plant_id] = await self._match(plant_id, alerts)
+        else:
+            for watched in filter(may_see, await self._with_rules()):
+                with suppress(NotFound, InvalidRequest):  # It was deleted or replaced meanwhile.
+                    if self._relay is None:
+                        matched[watched] = await self._match(watched, alerts)
+                    else:
+                        reply = await self._relay.call("POST", f"/v1/plants/{watched}/ids", body)
+                        matched |= reply["matched"]
+        return {"alerts": len(alerts), "matched": matched} | rejections.to_json()
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Close overdue slots and watch for silence, from when the fleet is ready."""
+        clocks = [asyncio.create_task(work) for work in (self._resume_all(), self._keep_time())]
+        try:
+            yield
+        finally:
+            tasks = [*clocks, *self._ticking.values()]
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _match(self, plant_id: str, alerts: Sequence[Alert]) -> int:
+        session = await self._fleet.session(plant_id)
+        plant, _, _ = await session.position()
+        if not plant.ids_rules:
+            raise InvalidRequest(
+                f"the plant file of {plant_id!r} has no ids_rules, so no alert can concern it"
+            )
+        rules = Rules(plant.ids_rules)
+        spans = await asyncio.to_thread(lambda: [span for alert in alerts if (span := rules.span(alert))])
+        await session.raise_flag(spans)
+        return len(spans)
+
+    async def _with_rules(self) -> list[str]:
+        revisions = await self._store.plants()
+        has_rules = {each.serial: self._has_rules.get(each.serial) for each in revisions}
+        for each in revisions:
+            if has_rules[each.serial] is None:
+                has_rules[each.serial] = bool(
+                    (await self._document(each.plant, each.number)).get("ids_rules")
+                )
+        self._has_rules = has_rules
+        return [each.plant for each in revisions if has_rules[each.serial]]
+
+    async def _document(self, plant_id: str, revision: int) -> Any:
+        return orjson.loads(await self._store.document(plant_id, revision) or b"{}")
+
+    async def _feed(self, plant_id: str) -> TagFeed:
+        session = await self._fleet.session(plant_id)
+        if plant_id not in self._feeds or self._feeds[plant_id].session.closed.done():
+            self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
+        return self._feeds[plant_id]
+
+    async def _keep_time(self) -> None:
+        await self._fleet.ready.wait()
+        while not self._fleet.stopping:
+            for plant_id, session in self._fleet.sessions():
+                if plant_id not in self._feeds and session.plant and session.plant.feed.silence:
+                    self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
+            # A task for each, so that one plant's backlog holds up no other.
+            for plant_id in self._feeds.keys() - self._ticking.keys():
+                self._ticking[plant_id] = asyncio.create_task(self._tick(plant_id))
+            await asyncio.sleep(_TICK_SECONDS)
+
+    async def _resume_all(self) -> None:
+        await self._fleet.ready.wait()
+        while not self._fleet.stopping:
+            await asyncio.gather(*map(self._resume, list(islice(self._adopted, _RESUMED_AT_ONCE))))
+            await asyncio.sleep(0 if self._adopted else _TICK_SECONDS)
+
+    async def _resume(self, plant_id: str) -> None:
+        if (revision := self._adopted.pop(plant_id, None)) is None:
+            return
+        try:
+            silence = (await self._document(plant_id, revision)).get("feed", {}).get("silence")
+            if silence or await self._store.feed_state(plant_id, "tags") is not None:
+                await self._feed(plant_id)
+        except (NotFound, Moving, Stopping):
+            pass
+        except ServiceError as error:
+            logger.error("The stored feed of %r could not be taken up: %s", plant_id, error.message)
+            await asyncio.sleep(_RETRY_SECONDS)
+            self._adopted.setdefault(plant_id, revision)
+
+    async def _tick(self, plant_id: str) -> None:
+        try:
+            if (feed := self._feeds.get(plant_id)) is None:
+                return
+            silent = await feed.tick()
+            if silent is not None and silent != feed.reported:
+                await self._fleet.alarms.set_condition(plant_id, "silent", silent)
+                feed.reported = silent
+        except (NotFound, Moving):
+            if self._feeds.get(plant_id) is feed:
+                del self._feeds[plant_id]
+        except Exception as error:
+            fault = None if isinstance(error, ServiceError) else error
+            logger.error("The feed of %r is held up: %s", plant_id, error, exc_info=fault)
+            await asyncio.sleep(_RETRY_SECONDS)
+        finally:
+            del self._ticking[plant_id]

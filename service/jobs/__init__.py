@@ -1,0 +1,1 @@
+"""Checks and replays, run in child processes."""

@@ -1,0 +1,139 @@
+"""Gives each sample its step `k`, and tells new samples from repeats and conflicts."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ...estimators.core.sample_batch import LARGEST_K
+from ..errors import InvalidSample, RefusedSample, SampleConflict, quote
+from .samples import Sample
+
+
+@dataclass(slots=True)
+class Entry:
+    """A sample at its step. `result` is its owner's to fill, in the form that the owner replies with."""
+
+    k: int
+    sample: Sample
+    result: Any = None
+
+
+class Position(NamedTuple):
+    """How far a plant has come: the next step, and the step and time of the last sample with a time."""
+
+    next_k: int | None = None
+    timed_k: int = 0
+    seconds: float | None = None
+
+    def has_passed(self, sample: Sample) -> bool:
+        """Whether the sample claims a place that is behind, and so is a repeat or a conflict."""
+        if sample.k is not None:
+            return self.next_k is not None and sample.k < self.next_k
+        return sample.seconds is not None and self.seconds is not None and sample.seconds <= self.seconds
+
+
+class Timeline:
+    """A plant's position, and the past entries that a repeat can be compared with."""
+
+    def __init__(self, period: float, sets_ids: bool = False) -> None:
+        """Where the server `sets_ids`, a repeat need not carry the flag that its original was given."""
+        self._sets_ids = sets_ids
+        self.position = Position()
+        self._period = period
+        self._by_k: dict[int, Entry] = {}
+        self._by_time: dict[float, Entry] = {}
+
+    def place(self, samples: Sequence[Sample]) -> tuple[list[Entry], list[Entry]]:
+        """Take all the samples or none. Returns an entry for each, and those entries that are new."""
+        start = self.position
+        earlier_times: dict[float, Entry | None] = {}
+        entries: list[Entry] = []
+        new: list[Entry] = []
+        try:
+            for sample in samples:
+                if self.position.has_passed(sample):
+                    entries.append(self._original(sample))
+                    continue
+                entry = self._advance(sample)
+                self._by_k[entry.k] = entry
+                if sample.seconds is not None:
+                    if sample.seconds not in earlier_times:
+                        earlier_times[sample.seconds] = self._by_time.get(sample.seconds)
+                    self._by_time[sample.seconds] = entry
+                entries.append(entry)
+                new.append(entry)
+        except RefusedSample as error:
+            self.rewind(start, new)
+            self.remember(entry for entry in earlier_times.values() if entry is not None)
+            error.index, error.next_k = len(entries), start.next_k
+            raise
+        return entries, new
+
+    def rewind(self, position: Position, new: Iterable[Entry]) -> None:
+        """Undo a `place` that began at `position`."""
+        self.position = position
+        for entry in new:
+            self._drop(entry)
+
+    def remember(self, entries: Iterable[Entry]) -> None:
+        """Add past entries, oldest first."""
+        for entry in entries:
+            self._by_k[entry.k] = entry
+            if entry.sample.seconds is not None:
+                self._by_time[entry.sample.seconds] = entry
+
+    def forget(self, keep: int = 0) -> None:
+        """Keep only the entries added last."""
+        known, self._by_k, self._by_time = self._by_k, {}, {}
+        if keep:
+            self.remember(list(known.values())[-keep:])
+
+    def __len__(self) -> int:
+        return len(self._by_k)
+
+    def _drop(self, entry: Entry) -> None:
+        del self._by_k[entry.k]
+        seconds = entry.sample.seconds
+        if seconds is not None and self._by_time.get(seconds) is entry:
+            del self._by_time[seconds]
+
+    def _advance(self, sample: Sample) -> Entry:
+        next_k, timed_k, seconds = self.position
+        k = (next_k or 0) if sample.k is None else sample.k
+        if sample.seconds is not None:
+            if seconds is not None and sample.seconds < seconds:
+                raise self._earlier(sample)
+            if seconds is not None and sample.k is None:
+                steps = min((sample.seconds - seconds) / self._period, 2.0 * LARGEST_K)
+                k = max(k, timed_k + math.floor(steps + 0.5))
+            timed_k, seconds = k, sample.seconds
+        if k > LARGEST_K:
+            raise InvalidSample(f"k: this sample would pass the last step, {LARGEST_K}; reset the plant")
+        self.position = Position(k + 1, timed_k, seconds)
+        return Entry(k, sample)
+
+    def _original(self, sample: Sample) -> Entry:
+        if sample.k is None:
+            assert sample.seconds is not None
+            entry = self._by_time.get(sample.seconds)
+            if entry is None:
+                raise self._earlier(sample)
+        else:
+            entry = self._by_k.get(sample.k)
+            if entry is None:
+                raise SampleConflict(
+                    f"k: step {sample.k} has passed, and the next is {self.position.next_k}; "
+                    "it lay in a gap or has expired; if the counter has restarted, reset the plant",
+                    sample.k,
+                )
+        field = sample.difference(entry.sample)
+        if field and not (field == "ids" and self._sets_ids and not sample.ids):
+            used = f"t: the time {quote(sample.t)}" if sample.k is None else f"k: step {sample.k}"
+            raise SampleConflict(f"{used} already has a sample, with a different {field}", sample.k)
+        return entry
+
+    def _earlier(self, sample: Sample) -> SampleConflict:
+        return SampleConflict(
+            f"t: {quote(sample.t)} is earlier than the time of step {self.position.timed_k}", sample.k
+        )

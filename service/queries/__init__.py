@@ -1,0 +1,1 @@
+"""The read side: history, status and plot data."""

@@ -1,0 +1,102 @@
+"""Adds to stored results what a plot needs: the sample, the readings that the estimate implies, the truth."""
+
+import asyncio
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import orjson
+
+from ...estimators import Plant, parse_plant
+from ...estimators.plant.expected_outputs import expected_readings, has_feed_through
+from .. import limits
+from ..api.site_config import Demo
+from ..errors import PlantNotFound
+from ..storage import Record, Store
+
+# A hop to a thread costs more than so few records do.
+_INLINE_RECORDS = 8
+
+
+class Annotator:
+    """Serves one reader of one plant, who gives it records in order."""
+
+    def __init__(self, store: Store, plant_id: str, demo: Demo | None) -> None:
+        self._store, self._id, self._demo = store, plant_id, demo
+        self._plants: dict[int, Plant] = {}  # only the latest, by its revision
+        self._held: list[float] | None = None
+
+    def skip(self) -> None:
+        """Some records were left out, and may have changed the held command."""
+        self._held = None
+
+    async def annotate(self, revision: int, records: Sequence[Record]) -> list[bytes]:
+        """Each record's result as JSON, with `sample`, `y_estimate` and, in the demo, `truth`."""
+        if not records:
+            return []
+        plant = await self._plant(revision)
+        if self._held is None:
+            self._held = await self._held_before(plant, revision, records[0].k)
+        if len(records) <= _INLINE_RECORDS:
+            return self._annotate(plant, self._held, records)
+        return await asyncio.to_thread(self._annotate, plant, self._held, records)
+
+    async def _plant(self, revision: int) -> Plant:
+        if revision not in self._plants:
+            document = await self._store.document(self._id, revision)
+            if document is None:
+                raise PlantNotFound(self._id)
+            self._plants = {revision: await asyncio.to_thread(parse_plant, orjson.loads(document))}
+            self.skip()
+        return self._plants[revision]
+
+    async def _held_before(self, plant: Plant, revision: int, k: int) -> list[float]:
+        held: list[float] = plant.model.u0.tolist()
+        if k > 0 and has_feed_through(plant):
+            first = max(k - limits.HELD_STEPS, 0)
+            for record in await self._store.read(self._id, revision, first, k - 1, limits.HELD_STEPS):
+                _hold(held, _sample(record))
+        return held
+
+    def _annotate(self, plant: Plant, held: list[float], records: Sequence[Record]) -> list[bytes]:
+        results = [orjson.loads(record.result) for record in records]
+        x = np.full((len(records), len(plant.states)), np.nan)
+        u = np.empty((len(records), len(held)))
+        for i, (record, result) in enumerate(zip(records, results, strict=True)):
+            result["sample"] = _sample(record)
+            _hold(held, result["sample"])
+            u[i] = held
+            if result["x"] is not None:
+                x[i] = np.array(result["x"], dtype=np.float64)
+        y, modes = expected_readings(plant, x, u), [_mode(plant, result) for result in results]
+        for mode in set(modes) - {None}:
+            rows = [i for i, each in enumerate(modes) if each == mode]
+            y[rows] = expected_readings(plant, x[rows], u[rows], mode)
+        truths = None if self._demo is None else self._demo.truths(self._id, records[0].k, records[-1].k)
+        for result, readings in zip(results, y.tolist(), strict=True):
+            result["y_estimate"] = None if result["x"] is None else readings  # orjson writes NaN as null.
+            if truths and (truth := truths.get(result["k"])):
+                result["truth"] = orjson.Fragment(truth)
+        return [orjson.dumps(result) for result in results]
+
+
+def _sample(record: Record) -> dict[str, Any]:
+    """With the defaults that the log leaves out."""
+    logged = orjson.loads(record.sample)
+    u, rho = logged.get("u", []), logged.get("rho", True)
+    rho = [rho] * len(u) if isinstance(rho, bool) else rho
+    return {"y": logged["y"], "u": u, "rho": rho, "ids": logged.get("ids")}
+
+
+def _hold(held: list[float], sample: dict[str, Any]) -> None:
+    for j, (command, arrived) in enumerate(zip(sample["u"], sample["rho"], strict=True)):
+        if arrived and command is not None:
+            held[j] = command
+
+
+def _mode(plant: Plant, result: dict[str, Any]) -> str | None:
+    """The likeliest hypothesis, if it is one of the plant's attacked modes."""
+    if not (plant.modes and (hypotheses := result["hypotheses"])):
+        return None
+    kind, _, name = max(hypotheses, key=hypotheses.get).partition(":")
+    return str(name) if kind == "mode" and name in plant.modes else None

@@ -1,0 +1,148 @@
+"""Each plant's state now, in a few flat values. Old data never looks healthy."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import orjson
+
+from ...estimators import PlantError, parse_plant
+from ...estimators.plant.feed_schema import FeedSection
+from ..alarms.state import Book
+from ..errors import InvalidPlant, PlantNotFound
+from ..sessions.fleet import check_plant_id
+from ..storage import Revision, Store
+
+Row = dict[str, Any]
+
+STATES = ("no_data", "normal", "stale", "alarm", "out_of_service")
+"""A state's code is its place here. Zero, which a tag holds until it is first read, is not `normal`."""
+
+_SILENT = "silent"
+_STALE_PERIODS = 3
+_LEAST_STALE_SECONDS = 2
+_ROWS_PER_TURN = 200
+
+
+class _Facts(NamedTuple):
+    """What is kept of a revision's plant file. `names` is filled when the plant is first polled."""
+
+    serial: int
+    stale_after: float
+    names: dict[str, list[str]]
+
+
+class Statuses:
+    """Reads only the store, so it wakes no session, waits for none, and is the same on every node."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._facts: dict[str, _Facts] = {}
+
+    async def fleet(self, may_see: Callable[[str], bool]) -> list[Row]:
+        """A row for each plant, by id."""
+        revisions = await self._store.plants()
+        for plant_id in self._facts.keys() - {revision.plant for revision in revisions}:
+            del self._facts[plant_id]
+        rows = []
+        for revision in revisions:
+            if may_see(revision.plant) and (facts := await self._facts_of(revision)) is not None:
+                rows.append(self._row(revision, facts, _latest(revision)))
+                if len(rows) % _ROWS_PER_TURN == 0:
+                    await asyncio.sleep(0)
+        return rows
+
+    async def plant(self, plant_id: str) -> Row:
+        """The plant's row, and a key for each estimate. A revision's keys never change."""
+        revision = await self._store.revision(check_plant_id(plant_id))
+        if revision is None or (facts := await self._facts_of(revision)) is None:
+            raise PlantNotFound(plant_id)
+        if not facts.names:
+            facts.names.update(await asyncio.to_thread(_signal_names, await self._document(revision)))
+        latest = _latest(revision)
+        row = self._row(revision, facts, latest)
+        row |= {"state_code": STATES.index(row["state"]), "heartbeat": int(time.time())}
+        for field, keys in facts.names.items():
+            values = None if row["stale"] else latest.get(field)
+            # A method may estimate more states than the plant file names.
+            row |= dict.fromkeys(keys) | dict(zip(keys, values or (), strict=False))
+        return row
+
+    def _row(self, revision: Revision, facts: _Facts, latest: Row) -> Row:
+        age = None if revision.data_time is None else max(time.time() - revision.data_time, 0)
+        book = Book.of(revision)
+        stale = age is None or age > facts.stale_after or _SILENT in book.conditions
+        # The episode, and not the latest result: a poll must not fall between two samples in alarm.
+        alarm = next((alarm for alarm in book.active if alarm.cause != _SILENT), None)
+        holding = {
+            "out_of_service": book.out_of_service,
+            "alarm": alarm,
+            "no_data": age is None,
+            "stale": stale,
+        }
+        state = next((state for state, holds in holding.items() if holds), "normal")
+        nominal = None if stale else (latest.get("hypotheses") or {}).get("nominal")
+        return {
+            "id": revision.plant,
+            "state": state,
+            "healthy": state == "normal",
+            "alarm": alarm is not None,
+            "alarm_id": alarm and alarm.id,
+            "alarm_state": alarm and alarm.state,
+            "alarm_since": alarm and alarm.raised,
+            "cause": alarm and alarm.cause,
+            "onset": alarm and alarm.onset,
+            "size": alarm and alarm.size,
+            "unit": alarm and alarm.unit,
+            "unacknowledged": book.unacknowledged,
+            "out_of_service": book.out_of_service,
+            "sensors_out": len(book.sensors_out),
+            "attack_probability": None if nominal is None else max(1 - nominal, 0.0),
+            "p_value": None if stale else latest.get("p_value"),
+            "stale": stale,
+            "data_time": None if revision.data_time is None else _iso(revision.data_time),
+            "data_age": None if age is None else round(age, 3),
+            "stale_after": facts.stale_after,
+            "revision": revision.number,
+            "samples": revision.samples,
+            "next_k": revision.next_k,
+        }
+
+    async def _facts_of(self, revision: Revision) -> _Facts | None:
+        """None if the plant has just been deleted."""
+        facts = self._facts.get(revision.plant)
+        if facts is None or facts.serial != revision.serial:
+            try:
+                document = await self._document(revision)
+            except PlantNotFound:
+                return None
+            lateness = FeedSection.model_validate(document.get("feed") or {}).lateness
+            stale_after = max(_STALE_PERIODS * document["period"] + lateness, _LEAST_STALE_SECONDS)
+            facts = self._facts[revision.plant] = _Facts(revision.serial, stale_after, {})
+        return facts
+
+    async def _document(self, revision: Revision) -> Any:
+        document = await self._store.document(revision.plant, revision.number)
+        if document is None:
+            raise PlantNotFound(revision.plant)
+        return orjson.loads(document)
+
+
+def _latest(revision: Revision) -> Row:
+    return {} if revision.latest is None else orjson.loads(revision.latest)
+
+
+def _signal_names(document: Any) -> dict[str, list[str]]:
+    """For each list in a result, the flat key of each of its values."""
+    try:
+        plant = parse_plant(document)
+    except PlantError as error:
+        raise InvalidPlant(str(error)) from error
+    lists = {"x": plant.states, "disturbance": plant.inputs, "sensor_bias": plant.outputs}
+    return {field: [f"{field}_{name}" for name in signals.names] for field, signals in lists.items()}
+
+
+def _iso(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"

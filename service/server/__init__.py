@@ -1,0 +1,1 @@
+"""Start-up, wiring, and all that touches uvicorn."""

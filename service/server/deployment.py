@@ -1,0 +1,78 @@
+"""What differs between a server on its own and a node of a cluster."""
+
+from collections.abc import AsyncIterator, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from starlette.types import ASGIApp
+
+from ..access.token_file import TokenFile
+from ..access.tokens import TokenStore
+from ..delivery.outbox import Backlogs, delivering
+from ..delivery.targets import Target
+from ..ingest.manager import Intake
+from ..sessions.fleet import Fleet
+from ..sessions.forwarding import Relay
+from ..storage import SqliteStore, Store
+from ..storage.sqlite.opening import check_format
+from .startup_plants import install, load_plants
+
+
+class Deployment(Protocol):
+    """A server opens the store, and then enters the two contexts in this order."""
+
+    @property
+    def tokens(self) -> TokenStore: ...
+
+    @property
+    def option(self) -> str:
+        """How a command names this deployment."""
+
+    @property
+    def relay(self) -> Relay | None: ...
+
+    async def open_store(self) -> Store: ...
+
+    def keeping(
+        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    ) -> AbstractAsyncContextManager[Backlogs]:
+        """What must be in place before the first request."""
+
+    def working(
+        self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]
+    ) -> AbstractAsyncContextManager[None]:
+        """Load the folder's plants, and take samples. The estimators have been compiled."""
+
+
+class Embedded:
+    """One server, which holds a data folder and every plant in it."""
+
+    relay = None
+    _store: Store
+
+    def __init__(self, data: Path) -> None:
+        check_format(data)  # Before a first token is written there.
+        self.tokens, self.option = TokenFile(data), f"--data {data}"
+        self._data = data
+
+    async def open_store(self) -> Store:
+        self._store = SqliteStore(self._data)
+        return self._store
+
+    @asynccontextmanager
+    async def keeping(
+        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    ) -> AsyncIterator[Backlogs]:
+        for revision in await self._store.plants():
+            fleet.adopt(revision.plant, revision)
+            intake.adopt(revision)
+        async with delivering(targets, self._store.alarms, fleet.alarms) as backlogs:
+            yield backlogs
+
+    @asynccontextmanager
+    async def working(self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]) -> AsyncIterator[None]:
+        await load_plants(files, partial(install, fleet))
+        fleet.ready.set()
+        yield

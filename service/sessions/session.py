@@ -1,0 +1,244 @@
+"""A plant's only writer."""
+
+import asyncio
+import logging
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+
+import orjson
+
+from ...estimators import Plant
+from .. import limits
+from ..alarms.manager import Alarms
+from ..alarms.state_machine import Change
+from ..eager import start_eagerly
+from ..errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
+from ..ingest.ids.rules import Span
+from ..pipeline.pipeline import Pipeline
+from ..storage import Revision, Store
+from .ids_flag import IdsFlag
+from .memory_budget import Backlog
+from .recovery import recover
+from .request_batch import Block, Feed, Request, width
+from .subscribers import Audience
+
+logger = logging.getLogger("loopwarden")
+
+SNAPSHOT_EVERY = 1000
+"""Samples between snapshots, which bounds the work of a restart."""
+
+# A hop to a thread costs more than a short block does, so a block expected to stay within both of
+# these runs on the event loop.
+_INLINE_SECONDS = 0.005
+_INLINE_BYTES = 64 * 1024
+
+_BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
+
+
+class Session:
+    """Takes whatever requests wait as one block, estimates, commits, and only then replies.
+
+    The pipeline in memory is a cache of the store. Whenever the two may differ it is dropped, and the
+    next block recovers it; so a restart and a failed commit take the same path.
+    """
+
+    def __init__(self, plant_id: str, store: Store, alarms: Alarms, backlog: Backlog) -> None:
+        self.audience = Audience()
+        self.heard: float | None = None
+        """When a sender's samples last came, by the monotonic clock."""
+        self._loop = asyncio.get_running_loop()
+        self.closed: asyncio.Future[Unavailable] = self._loop.create_future()
+        """Gets the reason once no more samples are taken."""
+        self._id = plant_id
+        self._backlog = backlog
+        self._flag = IdsFlag(plant_id, store)
+        self._store = store
+        self._alarms = alarms
+        self._pipeline: Pipeline | None = None
+        self._since_snapshot = 0
+        self._width = 0
+        self._seconds_per_byte = math.inf
+        self._waiting: deque[Request] = deque()
+        self._worker: asyncio.Task[None] | None = None
+        self._turn = alarms.turn(plant_id)
+
+    def weigh(self, body: bytes) -> int:
+        """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
+        return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
+
+    def submit(self, body: bytes, feed: Feed, alone: bool = False) -> asyncio.Future[bytes | ServiceError]:
+        """Queue a sample or a list. The future gives the results as JSON, or the refusal.
+
+        If it comes `alone` there is no block to wait for, and the future may be done already.
+        """
+        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+        if self.closed.done():
+            request.reply.set_result(Unavailable(self.closed.result().message))
+            return request.reply
+        self._waiting.append(request)
+        if self._worker is None:
+            start = start_eagerly if alone and self._store.is_local else self._loop.create_task
+            self._worker = start(self._work())
+        return request.reply
+
+    async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
+        """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
+        async with self._turn:
+            current = await self._store.revision(self._id)
+            document = orjson.dumps(pipeline.plant.document)
+            if current is not None:
+                if orjson.loads(await self._document(current)) == orjson.loads(document):
+                    return current, False
+                if not replace:
+                    raise PlantExists(
+                        f"the plant {self._id!r} exists with another plant file; "
+                        "replace=true opens a new revision with this one"
+                    )
+            pipeline.revision = current.number + 1 if current else 1
+            self._pipeline = None
+            opened = await self._open(pipeline.revision, document, pipeline.plant.outputs.names)
+            self._adopt(pipeline, 0)
+            return opened, current is None
+
+    async def reset(self) -> Revision:
+        """Open a new revision with the same plant file."""
+        async with self._turn:
+            current = await self._store.revision(self._id)
+            if current is None:
+                raise PlantNotFound(self._id)
+            self._pipeline = None
+            return await self._open(current.number + 1, await self._document(current))
+
+    async def delete(self) -> None:
+        async with self._turn:
+            self._pipeline = None
+            if not await self._alarms.delete(self._id):
+                raise PlantNotFound(self._id)
+            self.audience.dismiss(PlantNotFound(self._id))
+
+    @property
+    def plant(self) -> Plant | None:
+        """The current plant file, if it is in memory."""
+        return None if self._pipeline is None else self._pipeline.plant
+
+    async def position(self) -> tuple[Plant, int, float | None]:
+        """The current plant file, its revision, and the time of its last sample that had one."""
+        async with self._turn:
+            pipeline = await self._recovered()
+            return pipeline.plant, pipeline.revision, pipeline.timeline.position.seconds
+
+    async def raise_flag(self, spans: Sequence[Span]) -> None:
+        """Durably raise the IDS flag of the samples yet to come in these spans."""
+        async with self._turn:
+            pipeline = await self._recovered()
+            await self._flag.add(pipeline.plant, pipeline.revision, spans)
+
+    async def close(self, reason: Unavailable) -> None:
+        """Take no more samples, answer those that wait, and then send the viewers away."""
+        if not self.closed.done():
+            self.closed.set_result(reason)
+        if self._worker is not None:
+            await asyncio.shield(self._worker)
+        self.audience.dismiss(reason)
+
+    async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
+        async with self._alarms.changing(self._id) as change:
+            change.open_revision(number, sensors)
+            return await self._store.open_revision(self._id, number, document, change.write())
+
+    async def _document(self, revision: Revision) -> bytes:
+        document = await self._store.document(self._id, revision.number)
+        if document is None:
+            raise PlantNotFound(self._id)
+        return document
+
+    async def _recovered(self) -> Pipeline:
+        if self._pipeline is None:
+            return self._adopt(*await recover(self._store, self._id))
+        return self._pipeline
+
+    def _adopt(self, pipeline: Pipeline, since_snapshot: int) -> Pipeline:
+        self._pipeline, self._since_snapshot = pipeline, since_snapshot
+        self._width, self._seconds_per_byte = width(pipeline.plant), math.inf
+        return pipeline
+
+    async def _work(self) -> None:
+        try:
+            while self._waiting:
+                requests, size = self._take_waiting()
+                if size <= 2 * limits.STREAM_BYTES:
+                    await self._answer(requests, size)
+                else:
+                    async with self._backlog.long_blocks:
+                        await self._answer(requests, size)
+        finally:
+            self._worker = None
+
+    def _take_waiting(self) -> tuple[list[Request], int]:
+        requests, size = [], 0
+        while self._waiting and size < limits.STREAM_BYTES:
+            requests.append(self._waiting.popleft())
+            size += requests[-1].weight
+        return requests, size
+
+    async def _answer(self, requests: Sequence[Request], size: int) -> None:
+        try:
+            async with self._turn, self._alarms.changing(self._id) as change:
+                await self._take(requests, size + len(requests), change)
+        except Exception as cause:
+            self._pipeline = None
+            error = self._explain(cause)
+            for request in requests:
+                request.feed.halted = True
+                request.error = error
+        for request in requests:
+            if not request.reply.cancelled():
+                request.reply.set_result(request.outcome())
+
+    async def _take(self, requests: Sequence[Request], size: int, change: Change) -> None:
+        pipeline = self._pipeline or await self._recovered()
+        await self._flag.load(pipeline.plant)
+        next_k = pipeline.next_k
+        short = size <= _INLINE_BYTES and size * self._seconds_per_byte <= _INLINE_SECONDS
+        # A thread's own clock leaves out its waits for the GIL, but each look at it is a system call.
+        block = Block(pipeline, requests, time.perf_counter if short else time.thread_time)
+        if short:
+            block.read()
+        else:
+            await asyncio.to_thread(block.read)
+        passed = []
+        if block.passed_steps or block.passed_times:
+            passed = await self._store.find(
+                self._id, pipeline.revision, block.passed_steps, block.passed_times
+            )
+        if short:
+            records = block.run(passed, self._flag, change)
+        else:
+            records = await asyncio.to_thread(block.run, passed, self._flag, change)
+        if not records:
+            return
+        self._seconds_per_byte = block.seconds / size
+        self._since_snapshot += len(records)
+        snapshot = None
+        if self._since_snapshot >= SNAPSHOT_EVERY:
+            snapshot, self._since_snapshot = pipeline.snapshot(), 0
+        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, change.write())
+        for request in requests:
+            if not request.feed.assembled:
+                self.heard = time.monotonic()
+                break
+        self.audience.publish(pipeline.revision, records)
+
+    def _explain(self, cause: Exception) -> ServiceError:
+        if isinstance(cause, Unavailable):
+            logger.error("Samples of %r were not stored: %s", self._id, cause.message)
+            return StorageError(f"{cause.message}; the samples were not acknowledged, so send them again")
+        # A refusal that reaches this far came from the estimator, about samples that had passed every check.
+        if isinstance(cause, ServiceError) and not isinstance(cause, RefusedSample):
+            return cause
+        logger.error("The estimator of %r failed", self._id, exc_info=cause)
+        return ServiceError(
+            "the plant's estimator failed, and the samples were not taken; see the server's log"
+        )

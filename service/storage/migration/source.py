@@ -1,0 +1,184 @@
+"""Reads a whole data folder, a page at a time, without changing it."""
+
+import hashlib
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from ...errors import StartupError, StorageError
+from .. import AlarmRow, EventRow, Record
+from ..checksums import is_intact, unseal
+from ..jetstream.entries import size_of
+from ..sqlite.faults import explain
+from ..sqlite.folder_lock import lock_folder
+from ..sqlite.journal_file import Contents, read_journal
+from ..sqlite.opening import check_format, journal_of, wal_of
+from ..sqlite.schema import DATABASE_NAME
+from ..sqlite.tails import find_tails
+
+_PAGE_BYTES = 2**21
+
+_REVISIONS = """
+    SELECT plant, log, revision, opened, r.samples, next_k, data_time, expired, coalesce(last_k + 1, 0),
+           (SELECT min(k) FROM records WHERE log = r.log AND k < next_k)
+    FROM revisions AS r LEFT JOIN snapshots USING (log) WHERE plant = ? ORDER BY revision"""
+_RECORDS = "SELECT checksum, k, seconds, sample, result FROM records WHERE log = ? AND k >= ? AND k < ?"
+_INCOMPLETE = """
+    SELECT plant FROM revisions AS r LEFT JOIN snapshots AS s USING (log)
+    WHERE live AND r.samples - coalesce(s.samples, 0) != (
+        SELECT count(*) FROM records WHERE log = r.log AND k > coalesce(last_k, -1) AND +k < next_k)"""
+# Whatever a server does to a folder changes its revisions or one of these.
+_IDENTITY = (
+    "SELECT * FROM feeds ORDER BY plant, name",
+    "SELECT * FROM books ORDER BY plant",
+    "SELECT * FROM cursors ORDER BY target",
+    "SELECT number, alarm FROM alarms ORDER BY number",
+    "SELECT number, stored FROM events ORDER BY number",
+)
+
+
+class Kept(NamedTuple):
+    """A revision in the folder."""
+
+    plant: str
+    log: int
+    number: int
+    opened: str
+    samples: int
+    next_k: int | None
+    data_time: float | None
+    expired: bool
+    snapshot_k: int
+    oldest_k: int | None
+    """Of the records that are left."""
+
+
+class Source:
+    """Any method raises `StorageError` for a value that fails its checksum."""
+
+    def __init__(self, db: sqlite3.Connection, journal: Contents) -> None:
+        self._db = db
+        self._tails, self._losses = find_tails(db, journal)
+
+    def identity(self) -> str:
+        """The same for a folder and its copies, until a server changes one."""
+        digest = hashlib.sha256()
+        for sql in _IDENTITY:
+            for row in self._db.execute(sql):
+                digest.update(ascii(row).encode())
+        for plant in self.plants():
+            digest.update(ascii([tuple(kept) for kept in self.revisions(plant)]).encode())
+        return digest.hexdigest()
+
+    def plants(self) -> list[str]:
+        return [plant for (plant,) in self._db.execute("SELECT plant FROM revisions WHERE live ORDER BY 1")]
+
+    def ids(self) -> list[str]:
+        """With those of deleted plants that have left events."""
+        sql = "SELECT plant FROM revisions WHERE live UNION SELECT plant FROM events"
+        return [plant for (plant,) in self._db.execute(sql)]
+
+    def require_whole_logs(self) -> None:
+        """No checksum covers a record that is missing."""
+        if row := self._db.execute(_INCOMPLETE).fetchone():
+            raise _damaged(f"the log of {row[0]!r} lacks samples")
+        if self._losses:
+            raise _damaged(self._losses[0], "let a server take them again")
+
+    def revisions(self, plant: str) -> list[Kept]:
+        kept = [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
+        if tail := self._tails.get(plant):
+            kept[-1] = kept[-1]._replace(samples=tail.samples, next_k=tail.next_k, data_time=tail.data_time)
+        return kept
+
+    def document(self, kept: Kept) -> bytes:
+        row = self._db.execute("SELECT document FROM documents WHERE log = ?", (kept.log,)).fetchone()
+        return _unsealed(row and row[0], f"the plant file of {kept.plant!r}")
+
+    def snapshot(self, kept: Kept) -> bytes | None:
+        """A damaged one is empty, so that a node rebuilds it from the log as the folder's server would."""
+        row = self._db.execute("SELECT snapshot FROM snapshots WHERE log = ?", (kept.log,)).fetchone()
+        return (unseal(row[0]) or b"") if row else None
+
+    def pages(self, kept: Kept, from_k: int = 0) -> Iterator[list[Record]]:
+        page: list[Record] = []
+        size = 0
+        for record in self._records(kept, from_k):
+            page.append(record)
+            if (size := size + size_of(record)) >= _PAGE_BYTES:
+                yield page
+                page, size = [], 0
+        if page:
+            yield page
+
+    def feeds(self, plant: str) -> dict[str, bytes]:
+        rows = self._db.execute("SELECT name, state FROM feeds WHERE plant = ?", (plant,))
+        return {name: _unsealed(state, f"the feed's state of {plant!r}") for name, state in rows}
+
+    def book(self, plant: str) -> tuple[str | None, int]:
+        """And its version."""
+        row = self._db.execute("SELECT book, version FROM books WHERE plant = ?", (plant,)).fetchone()
+        return (_unsealed(row[0], f"the alarms' state of {plant!r}").decode(), row[1]) if row else (None, 0)
+
+    def alarms(self, newest_first: bool = False) -> Iterator[tuple[str, AlarmRow]]:
+        order = "DESC" if newest_first else "ASC"
+        sql = f"SELECT plant, alarm, cause, state, active, raised, body FROM alarms ORDER BY number {order}"
+        for plant, alarm, cause, state, active, raised, sealed in self._db.execute(sql):
+            body = _unsealed(sealed, f"an alarm of {plant!r}")
+            yield plant, AlarmRow(alarm, cause, state, bool(active), raised, body)
+
+    def events(self) -> Iterator[tuple[str, EventRow]]:
+        for plant, alarm, body in self._db.execute("SELECT plant, alarm, body FROM events ORDER BY number"):
+            if (value := unseal(body)) is None:  # It would outlast its plant's deletion.
+                raise _damaged(f"an event of {plant!r} is altered", "let it expire")
+            yield plant, EventRow(alarm, value)
+
+    def history_size(self) -> tuple[int, int]:
+        """How many alarms and events there are."""
+        sql = "SELECT (SELECT count(*) FROM alarms), (SELECT count(*) FROM events)"
+        alarms, events = self._db.execute(sql).fetchone()
+        return alarms, events
+
+    def delivered(self) -> dict[str, int]:
+        """How many of the events each target has had."""
+        sql = "SELECT target, (SELECT count(*) FROM events WHERE number <= c.number) FROM cursors AS c"
+        return dict(self._db.execute(sql))
+
+    def _records(self, kept: Kept, from_k: int) -> Iterator[Record]:
+        end, journalled = kept.next_k, []
+        if (tail := self._tails.get(kept.plant)) and tail.log == kept.log:
+            end, journalled = tail.start, [each.record for each in tail.entries if each.record.k >= from_k]
+        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, end)):
+            if not is_intact(record := Record(*fields), expected):
+                raise _damaged(f"step {record.k} in revision {kept.number} of {kept.plant!r} is altered")
+            yield record
+        yield from journalled
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[Source]:
+    """No server can start on the folder meanwhile."""
+    path = folder / DATABASE_NAME
+    if not path.is_file():
+        raise StartupError(f"there is no {DATABASE_NAME} in {folder}; name the server's folder with --data")
+    check_format(folder)
+    with lock_folder(folder):
+        # Only a crash leaves a write-ahead log. Without one, SQLite need not add its files to the folder.
+        uri = f"{path.absolute().as_uri()}?{'mode=ro' if wal_of(path).exists() else 'immutable=1'}"
+        try:
+            with closing(sqlite3.connect(uri, uri=True)) as db:
+                yield Source(db, read_journal(journal_of(path)))
+        except sqlite3.Error as error:
+            raise StorageError(f"cannot read {path}: {explain(error)}") from error
+
+
+def _unsealed(sealed: object, what: str) -> bytes:
+    if (value := unseal(sealed)) is None:
+        raise _damaged(f"{what} is altered")
+    return value
+
+
+def _damaged(what: str, remedy: str = "delete that plant") -> StorageError:
+    return StorageError(f"the data folder is damaged: {what}; move a backup, or {remedy} first")
