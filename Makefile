@@ -22,7 +22,7 @@ help:
 	@echo "make kill-test kill a server under load 100 times, and check that nothing is lost"
 	@echo "make test      run the tests"
 	@echo "make node-red  install Node-RED into build/, for the test of its recipe"
-	@echo "make lint      check style and types"
+	@echo "make lint      check style, types and the order of imports"
 	@echo "make lint-js   the same for the dashboard's JavaScript; needs Node"
 	@echo "make format    format the code"
 
@@ -60,12 +60,13 @@ build/node-red/node_modules/node-red/red.js:
 	npm install --prefix build/node-red --no-audit --no-fund --no-package-lock --omit=optional \
 		--ignore-scripts --loglevel=error node-red@4.1.18
 
-# mypy needs the three folders under the name they are installed as.
+# mypy and import-linter need the three folders under the name they are installed as.
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	@mkdir -p build/typing/loopwarden
 	@for folder in $(SOURCE); do ln -sfn ../../../$$folder build/typing/loopwarden/$$folder; done
+	PYTHONPATH=build/typing $(BIN)/lint-imports --no-logo --cache-dir build/import-linter
 	MYPYPATH=build/typing $(BIN)/mypy -p loopwarden
 
 lint-js: node_modules/.package-lock.json

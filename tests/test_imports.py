@@ -1,4 +1,4 @@
-"""The layers: clients -> service -> estimators, and estimators are numbers only."""
+"""Rules on imports, besides their order, which import-linter holds."""
 
 import ast
 import subprocess
@@ -26,14 +26,6 @@ def imports(layer: str) -> Iterator[tuple[Path, str, bool]]:
             elif isinstance(node, ast.ImportFrom):
                 module = resolve_name("." * node.level + (node.module or ""), package)
                 yield from ((file, f"{module}.{alias.name}", node.level > 0) for alias in node.names)
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_no_layer_imports_one_above_it(layer):
-    above = tuple(f"loopwarden.{name}" for name in LAYERS[LAYERS.index(layer) + 1 :])
-    found = list(imports(layer))
-    assert found
-    assert [(file, name) for file, name, _ in found if name.startswith(above)] == []
 
 
 def test_estimators_know_no_network_database_or_clock():
