@@ -40,7 +40,7 @@ _MOMENTS = (
     ("recovery", 0, 0.2),
     ("start-up", 0, 0.3),
     ("load", 0.1, 1),
-    ("one plant's load", 0.3, 1),  # Only then do most samples go through the journal.
+    ("one plant's load", 0.3, 1),  # Each commit then holds a single sample.
 )
 _START_SECONDS = 600
 

@@ -13,7 +13,8 @@ from ...estimators import Plant
 from ...service.errors import InvalidSample
 from ...service.ingest.formats.common import MICRO
 from ...service.ingest.ids.alerts import Alert, AlertReader
-from ...service.ingest.ids.rules import Rules, is_raised, merge
+from ...service.ingest.ids.rules import Rules
+from ...service.pipeline.ids_spans import is_raised, merge
 from ...service.pipeline.samples import parse_time
 from ..logs.errors import LogError
 from ..logs.reader import Entry, Log

@@ -5,7 +5,7 @@ import logging
 from collections.abc import AsyncIterator, Callable, Hashable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 
-from ..background import in_background
+from ..background import BackgroundTasks
 from ..errors import StorageError, Unauthorized
 from .callers import LOCAL, Caller
 from .tokens import TokenStore, digest
@@ -37,7 +37,7 @@ class Keyring:
         return not self._holders
 
     @asynccontextmanager
-    async def following(self) -> AsyncIterator[None]:
+    async def following(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Read the tokens, and go on reading them, so that a revocation also reaches idle sockets."""
 
         async def follow() -> None:
@@ -47,7 +47,7 @@ class Keyring:
                     await self._reload()
 
         await self._load()
-        async with in_background(follow()):
+        async with tasks.running("reloading tokens", follow()):
             yield
 
     async def refresh(self) -> None:

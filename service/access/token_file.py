@@ -59,17 +59,17 @@ class TokenFile:
                 for digest, name, role, plants, created, revoked in rows
             ]
 
-        return await self._use(read) if self._path.exists() else []
+        return await self._use(read) if await asyncio.to_thread(self._path.exists) else []
 
     async def add(self, token: Token) -> bool:
         holder = token.holder
         plants = orjson.dumps(None if holder.plants is None else sorted(holder.plants))
         row = (token.digest, holder.name, holder.role.value, plants, token.created, token.revoked)
-        self._path.parent.mkdir(parents=True, exist_ok=True)
+        await asyncio.to_thread(self._path.parent.mkdir, parents=True, exist_ok=True)
         return await self._change("INSERT OR IGNORE INTO tokens VALUES (?, ?, ?, ?, ?, ?)", *row)
 
     async def revoke(self, name: str, when: str) -> bool:
-        return self._path.exists() and await self._change(
+        return await asyncio.to_thread(self._path.exists) and await self._change(
             "UPDATE tokens SET revoked = ? WHERE name = ? AND revoked IS NULL", when, name
         )
 

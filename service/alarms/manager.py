@@ -9,11 +9,12 @@ from weakref import WeakValueDictionary
 import orjson
 
 from ...estimators import parse_plant
-from ..background import in_background
+from ..background import BackgroundTasks
 from ..errors import AlarmNotFound, InvalidRequest, Moving, PlantNotFound, ServiceError, quote
-from ..storage import Revision, Store
+from ..storage.interface import Revision, Store
+from ..timestamps import iso
 from .queries import Lists
-from .state import Alarm, Book, Outage, iso
+from .state import Alarm, Book, Outage
 from .state_machine import Change
 
 logger = logging.getLogger("loopwarden")
@@ -41,9 +42,9 @@ class Alarms:
         return self._books.get(plant_id, _EMPTY)
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Let shelves expire."""
-        async with in_background(self._keep_time()):
+        async with tasks.running("ending shelves", self._keep_time()):
             yield
 
     def adopt(self, plant_id: str, stored: Revision | None) -> None:

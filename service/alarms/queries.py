@@ -1,5 +1,6 @@
 """Reads alarms and their events, as pages of JSON or whole as CSV. It waits for no plant."""
 
+import asyncio
 import csv
 import io
 from collections.abc import AsyncIterator, Callable, Iterable
@@ -9,7 +10,7 @@ from typing import Any, Literal
 import orjson
 
 from .. import limits
-from ..storage import AlarmStore, Numbered, Selection
+from ..storage.alarm_interface import AlarmStore, Numbered, Selection
 from .state import Alarm
 
 Kind = Literal["alarms", "events"]
@@ -42,12 +43,15 @@ class Lists:
         columns = _COLUMNS[kind]
         flatten: Callable[[dict[str, Any]], dict[str, Any]] = _flat_event if kind == "events" else dict
 
+        def as_csv(rows: list[Numbered]) -> bytes:
+            items = (flatten(orjson.loads(row.body)) for row in rows)
+            return _lines([_cell(item[column]) for column in columns] for item in items)
+
         async def chunks(rows: list[Numbered]) -> AsyncIterator[bytes]:
             # Without the byte-order mark, Excel does not read UTF-8.
             yield "\ufeff".encode() + _lines([columns])
             while rows:
-                items = (flatten(orjson.loads(row.body)) for row in rows)
-                yield _lines([_cell(item[column]) for column in columns] for item in items)
+                yield await asyncio.to_thread(as_csv, rows)
                 rows = await self._read(kind, selection, rows[-1].number, limits.PAGE_SIZE)
 
         return chunks(await self._read(kind, selection, before, limits.PAGE_SIZE))

@@ -1,12 +1,11 @@
 """An alarm, and the part of a plant's alarms that can still change without an operator."""
 
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
 from typing import Any, Literal, Self
 
 import orjson
 
-from ..storage import Revision
+from ..storage.interface import Revision
 from .cause_summary import Finding, Moment
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "normal"]
@@ -23,11 +22,6 @@ EventType = Literal[
     "out_of_service",
     "in_service",
 ]
-
-
-def iso(moment: datetime | None = None) -> str:
-    """A time in UTC, now by default. The width is fixed, so that these texts sort as their times do."""
-    return (moment or datetime.now(UTC)).astimezone(UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
 
 
 @dataclass(kw_only=True)

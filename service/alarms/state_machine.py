@@ -6,9 +6,10 @@ from datetime import UTC, datetime, timedelta
 import orjson
 
 from ..errors import AlarmConflict
-from ..storage import AlarmRow, AlarmWrite, EventRow
+from ..storage.alarm_interface import AlarmRow, AlarmWrite, EventRow
+from ..timestamps import iso
 from .cause_summary import techniques_of
-from .state import Alarm, Book, EndReason, EventType, Outage, State, iso
+from .state import Alarm, Book, EndReason, EventType, Outage, State
 
 _WAITING = ("unacknowledged", "returned")
 

@@ -9,10 +9,11 @@ from pydantic import BaseModel, ValidationError
 from .. import limits
 from ..alarms.manager import Alarms
 from ..alarms.queries import Kind
-from ..alarms.state import Alarm, iso
+from ..alarms.state import Alarm
 from ..errors import InvalidRequest, quote
 from ..sessions.fleet import check_plant_id
-from ..storage import Selection
+from ..storage.alarm_interface import Selection
+from ..timestamps import iso
 from . import alarm_schemas as shapes
 from .access import caller
 from .routes import PlantId, json_reply, read_body

@@ -1,15 +1,19 @@
 """Assembles the FastAPI application, and gives every refusal the one error shape."""
 
+import threading
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
-from fastapi import FastAPI, Response, WebSocket
+from fastapi import FastAPI, Request, Response, WebSocket
 from fastapi.exceptions import RequestValidationError, WebSocketRequestValidationError
+from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, HTTPConnection
 
 from ...estimators.plant.schema import PlantFile
 from ..access.keyring import Keyring
+from ..background import BackgroundTasks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, quote
 from ..ingest.manager import Intake
 from ..jobs.checks import Checks
@@ -20,7 +24,7 @@ from ..queries.history import History
 from ..queries.status import Statuses
 from ..sessions.fleet import Fleet
 from ..sessions.forwarding import Relay
-from ..storage import Store
+from ..storage.interface import Store
 from .access import Guard, access_routes, describe_access
 from .alarms import alarm_routes, outage_routes
 from .demo import demo_routes
@@ -53,6 +57,17 @@ A browser's WebSocket offers the subprotocols `loopwarden` and `bearer.TOKEN` in
 """
 
 
+def _openapi_route(app: FastAPI) -> Callable[[Request], Response]:
+    """A plain function, so that it runs in a thread. FastAPI's own builds the document on the event loop."""
+    lock = threading.Lock()
+
+    def openapi(request: Request) -> Response:
+        with lock:
+            return JSONResponse(app.openapi())
+
+    return openapi
+
+
 class _App(FastAPI):
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is not None:
@@ -75,18 +90,18 @@ def create_app(
     store: Store,
     store_metrics: StoreMetrics,
     relay: Relay | None,
+    tasks: BackgroundTasks,
 ) -> FastAPI:
     metrics, replays = Metrics(), Replays(history, site.replay_worker)
     app = _App(
         title="Loopwarden",
         version=version("loopwarden"),
         description=_DESCRIPTION,
-        docs_url=None,
-        redoc_url=None,
-        swagger_ui_oauth2_redirect_url=None,
+        openapi_url=None,
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
+    app.add_route("/openapi.json", _openapi_route(app), include_in_schema=False)
     for router in (
         plant_routes(fleet, history),
         sample_routes(fleet),
@@ -101,7 +116,7 @@ def create_app(
         access_routes(keyring, demo=site.demo is not None),
         demo_routes(site.demo),
         page_routes(site),
-        probe_routes(fleet, store),
+        probe_routes(fleet, store, tasks),
     ):
         app.include_router(router)
     for kind in (

@@ -2,14 +2,15 @@
 
 from fastapi import APIRouter
 
+from ..background import BackgroundTasks
 from ..errors import Stopping, Unavailable
 from ..sessions.fleet import Fleet
-from ..storage import Store
+from ..storage.interface import Store
 from . import schemas
 from .schemas import errors
 
 
-def probe_routes(fleet: Fleet, store: Store) -> APIRouter:
+def probe_routes(fleet: Fleet, store: Store, tasks: BackgroundTasks) -> APIRouter:
     router = APIRouter(tags=["probes"])
 
     @router.get("/healthz")
@@ -19,9 +20,10 @@ def probe_routes(fleet: Fleet, store: Store) -> APIRouter:
 
     @router.get("/readyz", responses=errors())
     async def readyz() -> schemas.Status:
-        """The estimators are compiled, the store takes writes, and the server is not stopping."""
+        """The estimators are compiled, the store takes writes, no task has died, and the server is not stopping."""
         if fleet.stopping:
             raise Stopping
+        tasks.check()
         if not fleet.ready.is_set():
             raise Unavailable("the estimators are being compiled")
         await store.check()

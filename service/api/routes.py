@@ -176,6 +176,6 @@ async def read_body(request: Request, limit: int) -> bytes:
         chunks.append(chunk)
         if (size := size + len(chunk)) > limit:
             raise too_large
-    body = unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)
+    body = await unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)
     request.scope[CHARGE](max(len(body) - size, 0))  # Else a few kilobytes of gzip would pass the backlog.
     return body

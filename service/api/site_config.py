@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
 
+from ..queries.plot_data import GroundTruth
 
-class Demo(Protocol):
+
+class Demo(GroundTruth, Protocol):
     """Simulated plants whose attacks a viewer controls."""
 
     def attacks(self, may_see: Callable[[str], bool]) -> dict[str, Any]:
@@ -14,9 +16,6 @@ class Demo(Protocol):
 
     def switch(self, plant_id: str, name: str, active: bool) -> dict[str, Any]:
         """Launch or stop an attack, and describe it."""
-
-    def truths(self, plant_id: str, from_k: int, to_k: int) -> Mapping[int, bytes]:
-        """The truth behind those of these steps for which it is known, as JSON. Any thread may ask."""
 
 
 @dataclass(frozen=True, kw_only=True)

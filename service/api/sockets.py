@@ -12,7 +12,6 @@ from fastapi.websockets import WebSocketState
 
 from .. import limits
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
-from ..frames import SHORTCUT, QuickFrames
 from ..queries.history import History
 from ..sessions.fleet import Fleet
 from ..sessions.memory_budget import Backlog
@@ -85,17 +84,10 @@ class _Stream:
                 reply.add_done_callback(lambda _, size=size: self._backlog.remove(size))  # type: ignore[misc]
 
     async def _read(self) -> None:
-        shortcut: QuickFrames | None = self._socket.scope.get(SHORTCUT)
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            if shortcut is None or self._unanswered or not shortcut.is_idle():
-                reply = self._session.submit(body, self._feed)
-            elif (reply := self._session.submit(body, self._feed, alone=True)).done():
-                # Nothing has waited since the socket was idle, so nothing can have come between.
-                shortcut.write_text(self._message(reply.result()))
-                continue
-            self._expect(reply, self._session.weigh(body))
+            self._expect(self._session.submit(body, self._feed), self._session.weigh(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()

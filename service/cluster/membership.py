@@ -13,6 +13,7 @@ import orjson
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 
+from ..background import BackgroundTasks
 from ..errors import StorageError, Unavailable
 from ..storage.jetstream.stream import Stream
 
@@ -84,7 +85,7 @@ class Membership:
         return self._changed
 
     @asynccontextmanager
-    async def joined(self) -> AsyncIterator[None]:
+    async def joined(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Hold a lease, and give it back at the end, so that the others take over at once."""
 
         async def on_news(_: Msg) -> None:
@@ -92,14 +93,12 @@ class Membership:
                 await self.look()
 
         news = await self._client.subscribe(self._news, cb=on_news)
-        beat = asyncio.create_task(self._beat())
         try:
-            while not self.holds_lease:
-                await self.changed.wait()
-            yield
+            async with tasks.running("renewing the lease", self._beat()):
+                while not self.holds_lease:
+                    await self.changed.wait()
+                yield
         finally:
-            beat.cancel()
-            await asyncio.wait([beat])
             self._lapse()
             with suppress(StorageError, TimeoutError, nats.errors.Error):
                 async with asyncio.timeout(_LEAVING_SECONDS):

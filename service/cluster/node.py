@@ -5,7 +5,6 @@ import time
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
-from pathlib import Path
 from typing import Any, Self
 
 import httpx
@@ -16,14 +15,14 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from .. import limits
 from ..access.callers import LOCAL, Caller
 from ..api.scope import CALLER
+from ..background import BackgroundTasks
 from ..delivery.outbox import Backlogs, delivering
 from ..delivery.targets import Target
 from ..errors import InvalidRequest, NotFound, StartupError, Unavailable
 from ..ingest.manager import Intake
 from ..pipeline.pipeline import Pipeline
-from ..server.startup_plants import load_plants
-from ..sessions.fleet import Fleet
-from ..storage import Store
+from ..sessions.fleet import Fleet, LoadPlants
+from ..storage.interface import Store
 from ..storage.jetstream.connection import connected
 from ..storage.jetstream.options import NatsOptions
 from ..storage.jetstream.settings import Settings
@@ -49,9 +48,9 @@ class Node:
     _forwarder: Forwarder
     _app: ASGIApp | None = None
 
-    def __init__(self, client: Client, name: str, tokens: JetStreamTokens) -> None:
+    def __init__(self, client: Client, name: str, tokens: JetStreamTokens, tasks: BackgroundTasks) -> None:
         self.tokens, self.relay = tokens, self
-        self._client, self._name = client, name
+        self._client, self._name, self._tasks = client, name, tasks
         self._membership = Membership(client, name)
         self._holdings = Holdings(self._membership)
         self.node = self._membership.node
@@ -59,12 +58,12 @@ class Node:
 
     @classmethod
     @asynccontextmanager
-    async def connected(cls, options: NatsOptions) -> AsyncIterator[Self]:
+    async def connected(cls, options: NatsOptions, tasks: BackgroundTasks) -> AsyncIterator[Self]:
         async with connected(options) as client:
             (await Journal.read(client, options.name)).require_finished()
             tokens = JetStreamTokens(await Settings.open(client, options.name))
-            async with tokens.following():
-                yield cls(client, options.name, tokens)
+            async with tokens.following(tasks):
+                yield cls(client, options.name, tokens, tasks)
 
     async def open_store(self) -> Store:
         await self._membership.open()
@@ -83,19 +82,19 @@ class Node:
         self._forwarder = Forwarder(self._membership, self._tunnels, self._custody, plant_of_alarm)
         self._membership.duties = [target.name for target in targets]
         async with delivering(
-            targets, self._store.alarms, fleet.alarms, self._membership.performs
+            targets, self._store.alarms, fleet.alarms, self._tasks, self._membership.performs
         ) as backlogs:
             yield backlogs
 
     @asynccontextmanager
-    async def working(self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]) -> AsyncIterator[None]:
+    async def working(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
         self._app = app
         fleet.ready.set()
-        async with self._tunnels.serving(partial(self._forwarder.serve, app)):
+        async with self._tunnels.serving(partial(self._forwarder.serve, app), self._tasks):
             try:
-                async with self._membership.joined(), self._custody.following():
+                async with self._membership.joined(self._tasks), self._custody.following(self._tasks):
                     try:
-                        await load_plants(files, partial(self._install, asyncio.Semaphore(_LOADS_AT_ONCE)))
+                        await load_plants(partial(self._install, asyncio.Semaphore(_LOADS_AT_ONCE)))
                         yield
                     finally:
                         # The lease goes only after the last sample, so that no new owner cuts one off.

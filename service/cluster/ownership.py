@@ -6,7 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
 from weakref import WeakValueDictionary
 
-from ..background import in_background
+from ..background import BackgroundTasks
 from ..errors import Moving, ServiceError, StorageError
 from ..ingest.manager import Intake
 from ..sessions.fleet import Fleet
@@ -74,9 +74,9 @@ class Custody:
                 self._intake.adopt(revision)
 
     @asynccontextmanager
-    async def following(self) -> AsyncIterator[None]:
+    async def following(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Take over plants that nobody asks for too: a silent feed and a shelf's end need an owner."""
-        async with in_background(self._follow()):
+        async with tasks.running("taking plants over", self._follow()):
             yield
 
     async def _follow(self) -> None:

@@ -17,6 +17,7 @@ import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
 
+from ..background import BackgroundTasks
 from .asgi_codec import Broken, Pipe
 
 logger = logging.getLogger("loopwarden")
@@ -92,7 +93,7 @@ class Tunnels:
                 await self._client.publish(f"{subject}.close")
 
     @asynccontextmanager
-    async def serving(self, serve: Serve) -> AsyncIterator[None]:
+    async def serving(self, serve: Serve, tasks: BackgroundTasks) -> AsyncIterator[None]:
         async def on_request(request: Msg) -> None:
             key, verb = request.subject.split(".")[-2:]
             if verb == "open":
@@ -104,9 +105,9 @@ class Tunnels:
                 tunnel.close()
 
         requests = await self._client.subscribe(f"{self._prefix}.{self._node}.*.*", cb=on_request)
-        self._start(self._sweep())
         try:
-            yield
+            async with tasks.running("closing abandoned tunnels", self._sweep()):
+                yield
         finally:
             with suppress(nats.errors.Error):
                 await requests.unsubscribe()

@@ -8,9 +8,9 @@ from contextlib import asynccontextmanager, suppress
 import orjson
 
 from ..alarms.manager import Alarms
-from ..background import in_background
+from ..background import BackgroundTasks
 from ..errors import ServiceError
-from ..storage import AlarmStore
+from ..storage.alarm_interface import AlarmStore
 from .failures import Undelivered
 from .targets import Target
 
@@ -27,7 +27,11 @@ Backlogs = Callable[[], Awaitable[dict[str, int]]]
 
 @asynccontextmanager
 async def delivering(
-    targets: Sequence[Target], store: AlarmStore, alarms: Alarms, on_duty: Callable[[str], bool] | None = None
+    targets: Sequence[Target],
+    store: AlarmStore,
+    alarms: Alarms,
+    tasks: BackgroundTasks,
+    on_duty: Callable[[str], bool] | None = None,
 ) -> AsyncIterator[Backlogs]:
     """Enter it before any sample is taken, so that a new target misses nothing.
 
@@ -40,7 +44,7 @@ async def delivering(
         return {each.name: await store.count_after(await store.open_cursor(each.name)) for each in targets}
 
     try:
-        async with in_background(*(courier.run() for courier in couriers)):
+        async with tasks.running("delivery", *(courier.run() for courier in couriers)):
             yield backlogs
     finally:
         for target in targets:

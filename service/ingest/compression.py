@@ -1,5 +1,6 @@
 """Unpacks a request's body, to no more than its limit."""
 
+import asyncio
 import zlib
 
 from .. import limits
@@ -9,13 +10,17 @@ _GZIP_MAGIC = b"\x1f\x8b"
 MOST_MEMBERS = 64
 
 
-def unpack(body: bytes, encoding: str, limit: int) -> bytes:
+async def unpack(body: bytes, encoding: str, limit: int) -> bytes:
     """Gzip is known by its first bytes, so a missing Content-Encoding does no harm."""
     encoding = encoding.strip().lower()
     if encoding not in ("", "identity", "gzip", "x-gzip"):
         raise InvalidRequest(f"Content-Encoding: expected gzip or none, got {quote(encoding)}")
     if not (body.startswith(_GZIP_MAGIC) or "gzip" in encoding):
         return body
+    return await asyncio.to_thread(_gunzip, body, limit)
+
+
+def _gunzip(body: bytes, limit: int) -> bytes:
     plain = b""
     for _ in range(MOST_MEMBERS):
         member = zlib.decompressobj(wbits=16 + zlib.MAX_WBITS)

@@ -10,10 +10,11 @@ from typing import Any
 
 import orjson
 
+from ..background import BackgroundTasks
 from ..errors import InvalidRequest, Moving, NotFound, ServiceError, Stopping
 from ..sessions.fleet import Fleet
 from ..sessions.forwarding import Relay
-from ..storage import Revision, Store
+from ..storage.interface import Revision, Store
 from .ids.alerts import Alert, read_alerts
 from .ids.rules import Rules
 from .tag_feed import TagFeed
@@ -63,16 +64,16 @@ class Intake:
         return {"alerts": len(alerts), "matched": matched} | rejections.to_json()
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Close overdue slots and watch for silence, from when the fleet is ready."""
-        clocks = [asyncio.create_task(work) for work in (self._resume_all(), self._keep_time())]
         try:
-            yield
+            async with tasks.running("tag feeds", self._resume_all(), self._keep_time()):
+                yield
         finally:
-            tasks = [*clocks, *self._ticking.values()]
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+            ticks = list(self._ticking.values())
+            for tick in ticks:
+                tick.cancel()
+            await asyncio.gather(*ticks, return_exceptions=True)
 
     async def _match(self, plant_id: str, alerts: Sequence[Alert]) -> int:
         session = await self._fleet.session(plant_id)

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import RefusedSample, ServiceError, Unavailable
 from ..sessions.request_batch import Feed, longest_list
 from ..sessions.session import Session
-from ..storage import Store
+from ..storage.interface import Store
 from .assembler import Assembler
 from .formats.common import Rejections
 from .formats.gateway_json import read_values
@@ -55,7 +55,7 @@ class TagFeed:
             assert loaded is not None
             samples = await self._close(*loaded)
             if accepted or news:
-                state = orjson.dumps({"revision": revision, **assembler.state()})
+                state = orjson.dumps({"revision": revision, **await asyncio.to_thread(assembler.state)})
                 await self._store.save_feed_state(self._id, revision, "tags", state)
                 self._has_tags = True
             self._loaded = loaded
@@ -98,7 +98,9 @@ class TagFeed:
             assembler = Assembler(plant)
             if (stored := await self._store.feed_state(self._id, "tags")) is not None:
                 state = orjson.loads(stored)
-                assembler.restore(state, time.time(), afresh=state["revision"] != revision)
+                await asyncio.to_thread(
+                    assembler.restore, state, time.time(), afresh=state["revision"] != revision
+                )
             self._loaded, self._has_tags, self.reported = (plant, assembler), stored is not None, None
         self._loaded[1].follow(seconds)
         return self._loaded[1], revision

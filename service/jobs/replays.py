@@ -90,9 +90,13 @@ class Replays:
 
 
 async def _work(worker: str, files: dict[str, bytes]) -> tuple[bytes, bytes]:
-    with TemporaryDirectory(prefix="loopwarden-replay-") as folder:
+    temporary = await asyncio.to_thread(TemporaryDirectory, prefix="loopwarden-replay-")
+    folder = temporary.name
+    try:
         for name, content in files.items():
             await asyncio.to_thread(Path(folder, name).write_bytes, content)
         # What the worker spools is then removed even if it is killed.
         output = await run_worker("replay", worker, [folder], b"", InvalidLog, {"TMPDIR": folder})
         return output, await asyncio.to_thread(Path(folder, "report").read_bytes)
+    finally:
+        await asyncio.to_thread(temporary.cleanup)

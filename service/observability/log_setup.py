@@ -6,12 +6,12 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from typing import Any
 
 import orjson
 
 from ..access.tokens import redact
+from ..timestamps import iso
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "color_message"}
 _BACKLOG_LINES = 10_000
@@ -25,7 +25,7 @@ class _Formatter(logging.Formatter):
         self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
-        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"
+        time = iso(record.created)
         level, message = record.levelname.lower(), record.getMessage()
         fields = {key: value for key, value in vars(record).items() if key not in _STANDARD}
         if record.exc_info:

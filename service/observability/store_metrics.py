@@ -5,7 +5,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from ..delivery.outbox import Backlogs
 from ..errors import StorageError
 from ..sessions.forwarding import Relay
-from ..storage import Store
+from ..storage.interface import Store
 from ..storage.retention import Retention
 
 

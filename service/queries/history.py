@@ -7,11 +7,10 @@ from typing import Any, Literal
 import orjson
 
 from .. import limits
-from ..api.site_config import Demo
 from ..errors import InvalidRequest, NotFound, PlantNotFound
 from ..sessions.fleet import check_plant_id
-from ..storage import Record, Revision, Store
-from .plot_data import Annotator
+from ..storage.interface import Record, Revision, Store
+from .plot_data import Annotator, GroundTruth
 
 Part = Literal["samples", "results", "annotated"]
 """`annotated` is the results, with what an `Annotator` adds."""
@@ -27,7 +26,7 @@ class Span:
 
 
 class History:
-    def __init__(self, store: Store, demo: Demo | None = None) -> None:
+    def __init__(self, store: Store, demo: GroundTruth | None = None) -> None:
         self._store, self._demo = store, demo
 
     def annotator(self, plant_id: str) -> Annotator:

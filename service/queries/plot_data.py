@@ -1,8 +1,8 @@
 """Adds to stored results what a plot needs: the sample, the readings that the estimate implies, the truth."""
 
 import asyncio
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 import orjson
@@ -10,18 +10,24 @@ import orjson
 from ...estimators import Plant, parse_plant
 from ...estimators.plant.expected_outputs import expected_readings, has_feed_through
 from .. import limits
-from ..api.site_config import Demo
 from ..errors import PlantNotFound
-from ..storage import Record, Store
+from ..storage.interface import Record, Store
 
 # A hop to a thread costs more than so few records do.
 _INLINE_RECORDS = 8
 
 
+class GroundTruth(Protocol):
+    """Knows what really happened in a simulated plant."""
+
+    def truths(self, plant_id: str, from_k: int, to_k: int) -> Mapping[int, bytes]:
+        """The truth behind those of these steps for which it is known, as JSON. Any thread may ask."""
+
+
 class Annotator:
     """Serves one reader of one plant, who gives it records in order."""
 
-    def __init__(self, store: Store, plant_id: str, demo: Demo | None) -> None:
+    def __init__(self, store: Store, plant_id: str, demo: GroundTruth | None) -> None:
         self._store, self._id, self._demo = store, plant_id, demo
         self._plants: dict[int, Plant] = {}  # only the latest, by its revision
         self._held: list[float] | None = None

@@ -3,7 +3,6 @@
 import asyncio
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import orjson
@@ -13,7 +12,8 @@ from ...estimators.plant.feed_schema import FeedSection
 from ..alarms.state import Book
 from ..errors import InvalidPlant, PlantNotFound
 from ..sessions.fleet import check_plant_id
-from ..storage import Revision, Store
+from ..storage.interface import Revision, Store
+from ..timestamps import iso
 
 Row = dict[str, Any]
 
@@ -102,7 +102,7 @@ class Statuses:
             "attack_probability": None if nominal is None else max(1 - nominal, 0.0),
             "p_value": None if stale else latest.get("p_value"),
             "stale": stale,
-            "data_time": None if revision.data_time is None else _iso(revision.data_time),
+            "data_time": None if revision.data_time is None else iso(revision.data_time),
             "data_age": None if age is None else round(age, 3),
             "stale_after": facts.stale_after,
             "revision": revision.number,
@@ -142,7 +142,3 @@ def _signal_names(document: Any) -> dict[str, list[str]]:
         raise InvalidPlant(str(error)) from error
     lists = {"x": plant.states, "disturbance": plant.inputs, "sensor_bias": plant.outputs}
     return {field: [f"{field}_{name}" for name in signals.names] for field, signals in lists.items()}
-
-
-def _iso(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")[:-6] + "Z"

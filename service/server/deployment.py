@@ -10,14 +10,16 @@ from starlette.types import ASGIApp
 
 from ..access.token_file import TokenFile
 from ..access.tokens import TokenStore
+from ..background import BackgroundTasks
 from ..delivery.outbox import Backlogs, delivering
 from ..delivery.targets import Target
 from ..ingest.manager import Intake
-from ..sessions.fleet import Fleet
+from ..sessions.fleet import Fleet, LoadPlants
 from ..sessions.forwarding import Relay
-from ..storage import SqliteStore, Store
+from ..storage.interface import Store
 from ..storage.sqlite.opening import check_format
-from .startup_plants import install, load_plants
+from ..storage.sqlite.store import SqliteStore
+from .startup_plants import install
 
 
 class Deployment(Protocol):
@@ -41,7 +43,7 @@ class Deployment(Protocol):
         """What must be in place before the first request."""
 
     def working(
-        self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]
+        self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants
     ) -> AbstractAsyncContextManager[None]:
         """Load the folder's plants, and take samples. The estimators have been compiled."""
 
@@ -52,10 +54,10 @@ class Embedded:
     relay = None
     _store: Store
 
-    def __init__(self, data: Path) -> None:
+    def __init__(self, data: Path, tasks: BackgroundTasks) -> None:
         check_format(data)  # Before a first token is written there.
         self.tokens, self.option = TokenFile(data), f"--data {data}"
-        self._data = data
+        self._data, self._tasks = data, tasks
 
     async def open_store(self) -> Store:
         self._store = SqliteStore(self._data)
@@ -68,11 +70,11 @@ class Embedded:
         for revision in await self._store.plants():
             fleet.adopt(revision.plant, revision)
             intake.adopt(revision)
-        async with delivering(targets, self._store.alarms, fleet.alarms) as backlogs:
+        async with delivering(targets, self._store.alarms, fleet.alarms, self._tasks) as backlogs:
             yield backlogs
 
     @asynccontextmanager
-    async def working(self, app: ASGIApp, fleet: Fleet, files: dict[str, Path]) -> AsyncIterator[None]:
-        await load_plants(files, partial(install, fleet))
+    async def working(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
+        await load_plants(partial(install, fleet))
         fleet.ready.set()
         yield

@@ -9,6 +9,7 @@ import sys
 from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from .. import limits
@@ -18,6 +19,7 @@ from ..access.startup import tls_context, write_first_token
 from ..access.tokens import TokenStore
 from ..api.app import create_app
 from ..api.site_config import Site
+from ..background import BackgroundTasks
 from ..delivery.targets import read_targets
 from ..errors import StartupError
 from ..ingest.manager import Intake
@@ -30,7 +32,7 @@ from ..storage.retention import Retention
 from ..storage.retention_policy import Policy
 from .deployment import Deployment, Embedded
 from .precompile import Progress, compile_in_background
-from .startup_plants import plant_files
+from .startup_plants import load_plants, plant_files
 from .uvicorn_server import Address, listen, resolve, serving, url_of
 
 logger = logging.getLogger("loopwarden")
@@ -118,10 +120,11 @@ async def running(
     files = plant_files(options.plants) if options.plants else {}
     targets = read_targets(options.delivery) if options.delivery else []
     address = resolve(host, port)
+    tasks = BackgroundTasks()
     async with AsyncExitStack() as stack:
         enter = stack.enter_async_context
-        deployment = await enter(_deployment(data))
-        keyring = await enter(_keyring(deployment.tokens, options.first_token))
+        deployment = await enter(_deployment(data, tasks))
+        keyring = await enter(_keyring(deployment.tokens, options.first_token, tasks))
         _check_exposure(address, deployment.option, keyring, encrypted=tls is not None)
         listener = stack.enter_context(listen(host, port, address))
         store = await deployment.open_store()
@@ -130,10 +133,10 @@ async def running(
         intake = Intake(fleet, store, deployment.relay)
         backlogs = await enter(deployment.keeping(fleet, intake, targets))
         retention = Retention(store, options.keep)
-        await enter(retention.running())
-        await enter(fleet.alarms.running())
+        await enter(retention.running(tasks))
+        await enter(fleet.alarms.running(tasks))
         stack.push_async_callback(fleet.drain)
-        await enter(intake.running())
+        await enter(intake.running(tasks))
         app = create_app(
             fleet,
             History(store, options.site.demo),
@@ -144,30 +147,33 @@ async def running(
             store,
             StoreMetrics(store, retention, backlogs, deployment.relay),
             deployment.relay,
+            tasks,
         )
         await enter(serving(app, listener, tls, options.max_connections, fleet.drain))
         await compile_in_background(progress)
-        await enter(deployment.working(app, fleet, files))
+        await enter(deployment.working(app, fleet, partial(load_plants, files)))
         yield url_of(listener, "https" if tls else "http")
 
 
-def _deployment(data: Data) -> AbstractAsyncContextManager[Deployment]:
+def _deployment(data: Data, tasks: BackgroundTasks) -> AbstractAsyncContextManager[Deployment]:
     if not isinstance(data, NatsOptions):
-        return nullcontext(Embedded(Path(data)))
+        return nullcontext(Embedded(Path(data), tasks))
     require_extra()
     from ..cluster.node import Node
 
-    return Node.connected(data)
+    return Node.connected(data, tasks)
 
 
 @asynccontextmanager
-async def _keyring(tokens: TokenStore, first_token: Path | None) -> AsyncIterator[Keyring]:
+async def _keyring(
+    tokens: TokenStore, first_token: Path | None, tasks: BackgroundTasks
+) -> AsyncIterator[Keyring]:
     if first_token is not None and await write_first_token(tokens, first_token):
         logger.warning(
             "Made the first token, an admin's; read it, then delete the file", extra={"file": first_token}
         )
     keyring = Keyring(tokens)
-    async with keyring.following():
+    async with keyring.following(tasks):
         yield keyring
 
 

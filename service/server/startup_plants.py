@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable
 from pathlib import Path
 
 from ...estimators.errors import DocumentError
@@ -10,7 +9,7 @@ from ...estimators.parsing.yaml_json import parse_document
 from .. import limits
 from ..errors import ServiceError, StartupError
 from ..pipeline.pipeline import Pipeline
-from ..sessions.fleet import Fleet, check_plant_id
+from ..sessions.fleet import Fleet, InstallPlant, check_plant_id
 from ..sessions.recovery import build_pipeline
 
 logger = logging.getLogger("loopwarden")
@@ -44,7 +43,7 @@ async def install(fleet: Fleet, plant_id: str, pipeline: Pipeline) -> int:
     return revision.number
 
 
-async def load_plants(files: dict[str, Path], put: Callable[[str, Pipeline], Awaitable[int]]) -> None:
+async def load_plants(files: dict[str, Path], put: InstallPlant) -> None:
     """Create each plant, or open a new revision if its file has changed. One bad file stops them all."""
     pipelines = {plant_id: await asyncio.to_thread(_read, path) for plant_id, path in files.items()}
 

@@ -15,7 +15,6 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from .. import limits
 from ..errors import StartupError
-from ..frames import QuickFrames
 from .connection_limits import bounded_protocol
 
 _LAST_REPLIES_SECONDS = 3
@@ -86,7 +85,7 @@ async def serving(
     config = uvicorn.Config(
         app,
         http=bounded_protocol(most),
-        ws=QuickFrames,
+        ws="websockets-sansio",
         ws_max_size=limits.MESSAGE_BYTES,
         ws_per_message_deflate=False,
         ssl_context_factory=None if tls is None else lambda *_: tls,

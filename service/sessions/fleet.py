@@ -2,7 +2,7 @@
 
 import asyncio
 import re
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
 from weakref import WeakValueDictionary
 
@@ -22,7 +22,7 @@ from ..errors import (
     quote,
 )
 from ..pipeline.pipeline import Pipeline
-from ..storage import Revision, Store
+from ..storage.interface import Revision, Store
 from .memory_budget import Backlog
 from .recovery import build_pipeline
 from .request_batch import Feed
@@ -30,6 +30,11 @@ from .session import Session
 
 # Safe as it stands in a URL, a file name, a metric's label or a message broker's subject.
 PLANT_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+
+InstallPlant = Callable[[str, Pipeline], Awaitable[int]]
+"""Creates or replaces the plant with this id, and returns its revision."""
+LoadPlants = Callable[[InstallPlant], Awaitable[None]]
+"""Installs the plants that a server starts with, through the function that it is given."""
 
 
 def check_plant_id(plant_id: str) -> str:

@@ -1,14 +1,15 @@
 """A live plant's IDS flag: the stored spans of its alerts, and the marking of its new samples."""
 
+import asyncio
 import time
 from collections.abc import Iterable
 
 import orjson
 
 from ...estimators import Plant
-from ..ingest.ids.rules import Span, is_raised, merge
+from ..pipeline.ids_spans import Span, is_raised, merge
 from ..pipeline.timeline import Entry
-from ..storage import Store
+from ..storage.interface import Store
 
 MOST_SPANS = 10_000
 """The oldest are forgotten. They matter only to a backlog of samples."""
@@ -31,7 +32,7 @@ class IdsFlag:
 
     async def add(self, plant: Plant, revision: int, spans: Iterable[Span]) -> None:
         await self.load(plant)
-        merged = merge([*(self._spans or []), *spans])[-MOST_SPANS:]
+        merged = (await asyncio.to_thread(merge, [*(self._spans or []), *spans]))[-MOST_SPANS:]
         if merged != self._spans:
             await self._store.save_feed_state(self._id, revision, "ids", orjson.dumps(merged))
             self._spans = merged

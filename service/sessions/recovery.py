@@ -10,7 +10,7 @@ from ...estimators import PlantError, SnapshotError, parse_plant
 from ...estimators.core.sample_batch import LARGEST_K
 from ..errors import InvalidPlant, PlantNotFound, StateLost
 from ..pipeline.pipeline import Pipeline
-from ..storage import Record, Store
+from ..storage.interface import Record, Store
 
 logger = logging.getLogger("loopwarden")
 
@@ -26,7 +26,7 @@ async def recover(store: Store, plant_id: str) -> tuple[Pipeline, int]:
     pipeline = await asyncio.to_thread(build_pipeline, orjson.loads(document), revision.number)
     if (snapshot := await store.snapshot(plant_id, revision.number)) is not None:
         try:
-            pipeline.restore(snapshot)
+            await asyncio.to_thread(pipeline.restore, snapshot)
         except SnapshotError as error:
             if await store.has_expired(plant_id, revision.number):
                 reason = f"its snapshot is unusable ({error}), and the start of its log has expired"

@@ -18,7 +18,7 @@ from ..errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unava
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.samples import Outages, Sample, decode_json, parse_sample
 from ..pipeline.timeline import Entry
-from ..storage import Record
+from ..storage.interface import Record
 from .ids_flag import IdsFlag
 
 # Long enough to hide the cost of a call; short enough to bound memory and to let other threads run.

@@ -13,11 +13,10 @@ from ...estimators import Plant
 from .. import limits
 from ..alarms.manager import Alarms
 from ..alarms.state_machine import Change
-from ..eager import start_eagerly
 from ..errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
-from ..ingest.ids.rules import Span
+from ..pipeline.ids_spans import Span
 from ..pipeline.pipeline import Pipeline
-from ..storage import Revision, Store
+from ..storage.interface import Revision, Store
 from .ids_flag import IdsFlag
 from .memory_budget import Backlog
 from .recovery import recover
@@ -68,19 +67,15 @@ class Session:
         """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
         return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
 
-    def submit(self, body: bytes, feed: Feed, alone: bool = False) -> asyncio.Future[bytes | ServiceError]:
-        """Queue a sample or a list. The future gives the results as JSON, or the refusal.
-
-        If it comes `alone` there is no block to wait for, and the future may be done already.
-        """
+    def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
+        """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
         request = Request(body, self.weigh(body), feed, self._loop.create_future())
         if self.closed.done():
             request.reply.set_result(Unavailable(self.closed.result().message))
             return request.reply
         self._waiting.append(request)
         if self._worker is None:
-            start = start_eagerly if alone and self._store.is_local else self._loop.create_task
-            self._worker = start(self._work())
+            self._worker = self._loop.create_task(self._work())
         return request.reply
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
@@ -223,7 +218,7 @@ class Session:
         self._since_snapshot += len(records)
         snapshot = None
         if self._since_snapshot >= SNAPSHOT_EVERY:
-            snapshot, self._since_snapshot = pipeline.snapshot(), 0
+            snapshot, self._since_snapshot = await asyncio.to_thread(pipeline.snapshot), 0
         await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, change.write())
         for request in requests:
             if not request.feed.assembled:

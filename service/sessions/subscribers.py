@@ -4,15 +4,25 @@ import asyncio
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 import orjson
 
 from .. import limits
 from ..errors import ServiceError
-from ..queries.plot_data import Annotator
-from ..storage import Record
+from ..storage.interface import Record
 
 _BATCH = 128  # results
+
+
+class Annotator(Protocol):
+    """Adds a plot's data to results. It is given records in order."""
+
+    def skip(self) -> None:
+        """Note that some records were left out."""
+
+    async def annotate(self, revision: int, records: Sequence[Record]) -> list[bytes]:
+        """Each record's result as JSON, with the additions."""
 
 
 class Watcher:

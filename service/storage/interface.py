@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
-from typing import ClassVar, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from ..errors import StorageError
 from .alarm_interface import AlarmStore, AlarmWrite, EventRow
@@ -53,9 +53,6 @@ class Store(Protocol):
     session with an outdated view can never append. The `alarms` or `last_events` given to a write are
     committed with it, or not at all.
     """
-
-    is_local: ClassVar[bool]
-    """A write may be done without a wait, and no method sets a timeout: calls may be started eagerly."""
 
     @property
     def alarms(self) -> AlarmStore:

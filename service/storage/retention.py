@@ -6,12 +6,11 @@ import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from datetime import UTC, datetime
 
-from ..alarms.state import iso
-from ..background import in_background
+from ..background import BackgroundTasks
 from ..errors import StorageError
-from . import Store, Usage
+from ..timestamps import iso
+from .interface import Store, Usage
 from .retention_policy import Policy, show_size
 
 logger = logging.getLogger("loopwarden")
@@ -35,9 +34,9 @@ class Retention:
         self._done: dict[str, float] = {}
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[None]:
+    async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Enter it after delivery has opened its cursors, which hold back the events not yet delivered."""
-        async with in_background(self._keep_time()):
+        async with tasks.running("retention", self._keep_time()):
             yield
 
     async def enforce(self) -> None:
@@ -74,7 +73,7 @@ class Retention:
         if cut is not None and self._is_due("size"):
             logger.warning(
                 "The store reached --keep-size, so samples were removed before their age",
-                extra={"limit": show_size(size), "stored_before": _iso(cut)},
+                extra={"limit": show_size(size), "stored_before": iso(cut)},
             )
         if usage.bytes > size and self._is_due("stuck"):
             logger.warning(
@@ -91,7 +90,7 @@ class Retention:
         if usage.free is not None:
             fields["disk_free"] = show_size(usage.free)
         if usage.oldest is not None:
-            fields["oldest"] = _iso(usage.oldest)
+            fields["oldest"] = iso(usage.oldest)
         if self._is_due("usage"):
             logger.info("Storage", extra=fields)
         if usage.free is not None and usage.free < _LOW_DISK_BYTES and self._is_due("disk"):
@@ -103,7 +102,3 @@ class Retention:
             return False
         self._done[chore] = time.monotonic()
         return True
-
-
-def _iso(seconds: float) -> str:
-    return iso(datetime.fromtimestamp(seconds, UTC))

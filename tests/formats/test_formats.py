@@ -1,4 +1,4 @@
-"""Data of other releases. write.py made the folder's archive, and write_streams.py the cluster's."""
+"""Data of other releases. README.md says how the archives were written."""
 
 import asyncio
 import shutil
@@ -9,8 +9,15 @@ import pytest
 
 from loopwarden.service.errors import StartupError
 from loopwarden.service.sessions.recovery import recover
+from loopwarden.service.storage.jetstream.entries import Entry
 from loopwarden.service.storage.sqlite.backup import back_up
-from support.formats import assert_reads_whole_and_goes_on, restore_streams, unpack_folder
+from support.formats import (
+    assert_expired_logs_go_on,
+    assert_reads_whole_and_goes_on,
+    read_streams,
+    restore_streams,
+    unpack_folder,
+)
 from support.stores import rows_in_database, served, with_store
 
 
@@ -28,6 +35,29 @@ def test_a_folder_of_format_1_reads_whole_and_goes_on(tmp_path, expected):
 def test_the_streams_of_format_1_read_whole_and_go_on(tmp_path, expected, cluster):
     asyncio.run(restore_streams(cluster))
     assert_reads_whole_and_goes_on(cluster, expected, tmp_path)
+
+
+def test_a_killed_folder_whose_logs_have_lost_their_start_reads_whole_and_goes_on(tmp_path):
+    expected = unpack_folder(tmp_path, "1-expired.tar.xz")
+    asyncio.run(assert_expired_logs_go_on(tmp_path / "data", expected))
+
+
+def test_the_backup_of_a_killed_folder_has_the_samples_of_its_journal(tmp_path):
+    expected = unpack_folder(tmp_path, "1-expired.tar.xz")
+    assert back_up(tmp_path / "data", tmp_path / "backup").samples == rows_in_database(tmp_path / "data") + 5
+    asyncio.run(assert_expired_logs_go_on(tmp_path / "backup", expected))
+
+
+def test_streams_whose_logs_have_lost_their_start_read_whole_and_go_on(cluster):
+    expected = asyncio.run(restore_streams(cluster, "1-expired-streams.json.xz"))
+    asyncio.run(assert_expired_logs_go_on(cluster, expected))
+
+
+def test_entries_are_written_as_format_1_has_them_so_that_older_nodes_read_them():
+    messages = read_streams("1-streams.json.xz")["log"]["messages"]
+    entries = [text.encode("latin-1") for _, subject, text in messages if subject.endswith(".entry")]
+    assert entries
+    assert [Entry.decode(entry).encode() for entry in entries] == entries
 
 
 def test_the_snapshots_of_format_1_are_used_and_not_rebuilt(tmp_path, expected):

@@ -2,7 +2,6 @@
 
 import asyncio
 import sqlite3
-import sys
 from contextlib import closing, nullcontext
 
 import pytest
@@ -11,7 +10,7 @@ from loopwarden.service.access.callers import Role
 from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, new_secret
 from loopwarden.service.errors import StartupError, StorageError
-from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Selection
+from loopwarden.service.storage.alarm_interface import AlarmRow, AlarmWrite, EventRow, Selection
 from loopwarden.service.storage.jetstream.connection import connected
 from loopwarden.service.storage.jetstream.settings import Settings
 from loopwarden.service.storage.jetstream.stream import Stream
@@ -20,8 +19,8 @@ from loopwarden.service.storage.migration import source
 from loopwarden.service.storage.migration.moving import Moved, abandon, migrate
 from loopwarden.service.storage.sqlite.backup import back_up
 from support.command import loopwarden
-from support.formats import assert_reads_whole_and_goes_on, unpack_folder
-from support.stores import crashed_copy, journalling, moment, opened, records, served, with_store
+from support.formats import assert_expired_logs_go_on, assert_reads_whole_and_goes_on, unpack_folder
+from support.stores import moment, opened, records, served, with_store
 
 
 def move(folder, cluster):
@@ -186,36 +185,42 @@ def test_a_damaged_folder_is_refused_before_anything_is_written(folder, cluster)
     assert with_store(cluster, lambda store: store.plants()) == []
 
 
-def crash(folder):
-    """The folder of a server that was killed with steps 51 and 52 in its journal."""
-    if sys.platform != "linux":
-        pytest.skip("the journal is written on Linux alone")
-
-    async def scenario(store):
-        for k in range(50, 53):
-            await store.append("a", 1, k, records([k]), None)
-        return crashed_copy(folder, folder.with_name("crashed"))
-
-    with journalling():
-        return with_store(folder, scenario)
+@pytest.fixture
+def killed(tmp_path):
+    """A released folder with five samples in its journal, and what is expected of it."""
+    return tmp_path / "data", unpack_folder(tmp_path, "1-expired.tar.xz")
 
 
-def test_a_folder_whose_journal_has_lost_a_sample_is_refused(folder, cluster):
-    journal = crash(folder) / "loopwarden.samples"
-    journal.write_bytes(journal.read_bytes().replace(b"sample 51", b"sample 15"))
-    with pytest.raises(StorageError, match="lost the samples of 'a' from step 51 on"):
-        asyncio.run(move(journal.parent, cluster))
+def test_a_killed_folder_moves_with_the_samples_of_its_journal_and_is_not_changed(killed, cluster):
+    data, expected = killed
+    before = {
+        name: (data / name).read_bytes()
+        for name in ("loopwarden.db", "loopwarden.db-wal", "loopwarden.samples")
+    }
+    asyncio.run(move(data, cluster))
+    assert {name: (data / name).read_bytes() for name in before} == before
+    asyncio.run(assert_expired_logs_go_on(cluster, expected))
+
+
+def test_a_folder_whose_journal_has_lost_a_sample_is_refused(killed, cluster):
+    data, expected = killed
+    k, journal = expected["replies"]["/plants/calm/samples"]["samples"][-2]["k"], data / "loopwarden.samples"
+    journal.write_bytes(journal.read_bytes().replace(b'"k":%d,' % k, b'"K":%d,' % k))
+    with pytest.raises(StorageError, match=f"lost the samples of 'calm' from step {k} on"):
+        asyncio.run(move(data, cluster))
     assert with_store(cluster, lambda store: store.plants()) == []
 
 
-def test_a_killed_servers_folder_and_its_backup_count_as_one_source(folder):
+def test_a_killed_servers_folder_and_its_backup_count_as_one_source(killed):
     def identity(place):
         with source.held(place) as found:
             return found.identity()
 
-    before = identity(folder)
-    back_up(crashed := crash(folder), saved := folder.with_name("backup"))
-    assert identity(crashed) == identity(saved) != before
+    data, _ = killed
+    back_up(data, saved := data.with_name("backup"))
+    assert identity(data) == identity(saved)
+    (data / "loopwarden.samples").unlink()
+    assert identity(data) != identity(saved)
 
 
 def test_a_sample_that_changes_on_the_way_fails_the_move_which_can_be_given_up(folder, cluster, monkeypatch):

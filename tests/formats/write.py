@@ -17,8 +17,8 @@ from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, new_secret
 from loopwarden.service.alarms.manager import Alarms
 from loopwarden.service.sessions import session
-from loopwarden.service.storage import SqliteStore
 from loopwarden.service.storage.sqlite.schema import DATABASE_NAME, JOURNAL_NAME, SCHEMA_VERSION
+from loopwarden.service.storage.sqlite.store import SqliteStore
 from support.receivers import receivers, until
 from support.spikes import CALM, GAUGES, spikes
 from support.stores import crashed_copy, journalling, send, served

@@ -13,35 +13,43 @@ from loopwarden.service.storage.jetstream.stream import Stream
 from loopwarden.service.storage.retention_policy import Policy
 
 from .receivers import receivers, until
-from .stores import send, served
+from .stores import opened, send, served
 
 ARCHIVES = Path(__file__).parents[1] / "formats"
-STREAMS = ARCHIVES / "1-streams.json.xz"
 EVERYTHING = Policy(days=None, size=None, alarm_days=None)
 
 
-def unpack_folder(into):
+def unpack_folder(into, name="1.tar.xz"):
     """Makes the folder `data`, and returns what is expected of it."""
     (into / "data").mkdir()
-    with tarfile.open(ARCHIVES / "1.tar.xz") as archive:
+    with tarfile.open(ARCHIVES / name) as archive:
         for member in archive:
             (into / member.name).write_bytes(archive.extractfile(member).read())
     return json.loads((into / "expected.json").read_text())
 
 
-async def restore_streams(cluster):
-    """The same data, as a cluster held it. Entries refer to each other by number, so those are kept."""
+def read_streams(name):
+    return json.loads(lzma.decompress((ARCHIVES / name).read_bytes()))
+
+
+async def restore_streams(cluster, archive="1-streams.json.xz"):
+    """Entries refer to each other by number, so fillers take the numbers of expired messages for a moment."""
+    streams, filler = read_streams(archive), f"{cluster.name}.data._expired.part"
     async with connected(cluster) as client:
-        for kind, kept in json.loads(lzma.decompress(STREAMS.read_bytes())).items():
-            name = f"{cluster.name}-{kind}"
+        for kind in ("log", "settings"):
+            kept, stream = streams[kind], Stream(client, f"{cluster.name}-{kind}")
             subjects = [f"{cluster.name}.{subject}" for subject in kept["config"]["subjects"]]
-            config = json.dumps(kept["config"] | {"name": name, "subjects": subjects})
-            await client.request(f"$JS.API.STREAM.CREATE.{name}", config.encode(), 60)
+            config = json.dumps(kept["config"] | {"name": stream.name, "subjects": subjects})
+            await client.request(f"$JS.API.STREAM.CREATE.{stream.name}", config.encode(), 60)
+            stored = 0
             for seq, subject, text in kept["messages"]:
-                stored = await Stream(client, name).publish(
-                    f"{cluster.name}.{subject}", text.encode("latin-1")
-                )
+                while kind == "log" and stored < seq - 1:
+                    stored = await stream.publish(filler, b"")
+                stored = await stream.publish(f"{cluster.name}.{subject}", text.encode("latin-1"))
                 assert stored == seq or kind == "settings"
+            if kind == "log":
+                await stream.purge(filler, stored)
+    return streams.get("expected")
 
 
 def to_rounding(value):
@@ -50,6 +58,31 @@ def to_rounding(value):
     if isinstance(value, list):
         return [to_rounding(item) for item in value]
     return pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
+
+
+async def assert_replies(http, expected):
+    for path, reply in expected["replies"].items():
+        assert (await http.get(f"/v1{path}")).json() == reply, path
+
+
+async def assert_goes_on(http, expected):
+    for plant, onward in expected["onward"].items():
+        assert await send(http, plant, onward["samples"]) == to_rounding(onward["results"]), plant
+
+
+async def assert_expired_logs_go_on(place, expected):
+    async with opened(place) as store:
+        assert [await store.has_expired(plant, 1) for plant in ("calm", "attacked")] == [True, True]
+    async with served(place, keep=EVERYTHING) as http:
+        await assert_replies(http, expected)
+        await assert_goes_on(http, expected)
+        (before,), (after,) = (
+            expected["replies"]["/alarms"]["alarms"],
+            (await http.get("/v1/alarms")).json()["alarms"],
+        )
+        assert (after["id"], after["active"]) == (before["id"], True)
+        assert after["samples"] > before["samples"]
+        assert (await http.get("/readyz")).status_code == 200
 
 
 def assert_reads_whole_and_goes_on(place, expected, scratch):
@@ -62,15 +95,12 @@ def assert_reads_whole_and_goes_on(place, expected, scratch):
         async with served(place, delivery=delivery, keep=EVERYTHING) as http:
             assert (await http.get("/v1/plants")).status_code == 401
             http.headers["Authorization"] = f"Bearer {expected['token']}"
-            for path, reply in expected["replies"].items():
-                assert (await http.get(f"/v1{path}")).json() == reply, path
+            await assert_replies(http, expected)
 
             await asyncio.to_thread(until, lambda: len(syslog.got) >= len(waiting))
             assert all(event["id"] in line for event, line in zip(waiting, syslog.got, strict=True))
 
-            for plant, onward in expected["onward"].items():
-                results = await send(http, plant, onward["samples"])
-                assert results == to_rounding(onward["results"]), plant
+            await assert_goes_on(http, expected)
 
             await http.post("/v1/plants/tagged/tags", json={"t": 1_700_000_001, "flow": 0.5})
             samples = (await http.get("/v1/plants/tagged/samples")).json()["samples"]

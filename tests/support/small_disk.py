@@ -9,7 +9,8 @@ import pytest
 
 from loopwarden.service.errors import StartupError
 
-from .stores import journalling, rows_in_database, send, served, until_status
+from .formats import assert_expired_logs_go_on, unpack_folder
+from .stores import send, served, until_status
 from .traffic import TANKS, in_process, tank_samples
 
 SAMPLES = tank_samples(300)
@@ -40,7 +41,7 @@ async def refuses_until_there_is_room(http, disk, stored):
 
 async def main(disk):
     data = disk / "data"
-    mount("-t", "tmpfs", "-o", "size=4m", "tmpfs", disk)
+    mount("-t", "tmpfs", "-o", "size=8m", "tmpfs", disk)
     fill(disk)
     with pytest.raises(StartupError, match=r"disk is full|No space"):
         async with served(data):
@@ -58,21 +59,17 @@ async def main(disk):
     async with served(data) as http:
         await until_status(http, "/readyz", 503)
         await refuses_until_there_is_room(http, disk, 100)
-        results += await send(http, "a", SAMPLES[100:110])
+        assert results + await send(http, "a", SAMPLES[100:]) == in_process(SAMPLES)
 
-    # The journal needs no room. What it has acknowledged is served, and outlasts a stop on the full disk.
-    with journalling():
-        async with served(data) as http:
-            results += await send(http, "a", SAMPLES[110:120])
-            fill(disk)
-            results += [await send(http, "a", sample) for sample in SAMPLES[120:150]]  # Before the attack.
-            await refuses(http, 150)
-            assert rows_in_database(data) == 120
+    # An old journal that cannot be imported stops the start, and is imported once there is room.
+    (old := disk / "old").mkdir()
+    expected = unpack_folder(old, "1-expired.tar.xz")
     fill(disk)
-    async with served(data) as http:
-        await until_status(http, "/readyz", 503)
-        await refuses_until_there_is_room(http, disk, 150)
-        assert results + await send(http, "a", SAMPLES[150:]) == in_process(SAMPLES)
+    with pytest.raises(StartupError, match=r"cannot move the samples.*disk is full"):
+        async with served(old / "data"):
+            pass
+    (disk / "filler").unlink()
+    await assert_expired_logs_go_on(old / "data", expected)
 
     mount("-o", "remount,bind,ro", disk)
     with pytest.raises(StartupError, match="Read-only"):

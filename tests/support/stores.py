@@ -1,21 +1,19 @@
 """A store, or a whole server, in the test's own process."""
 
 import asyncio
-import shutil
 import sqlite3
 import time
 from contextlib import AsyncExitStack, asynccontextmanager, closing
-from unittest.mock import patch
 
 import httpx
 
 from loopwarden.service.server.run import Options, running
-from loopwarden.service.storage import Record, SqliteStore
+from loopwarden.service.storage.interface import Record
 from loopwarden.service.storage.jetstream.connection import connected
 from loopwarden.service.storage.jetstream.options import NatsOptions
 from loopwarden.service.storage.jetstream.store import JetStreamStore
-from loopwarden.service.storage.sqlite import writer
-from loopwarden.service.storage.sqlite.schema import DATABASE_NAME, JOURNAL_NAME
+from loopwarden.service.storage.sqlite.schema import DATABASE_NAME
+from loopwarden.service.storage.sqlite.store import SqliteStore
 
 
 def records(steps):
@@ -66,23 +64,6 @@ async def until_status(http, path, status):
         assert time.monotonic() < deadline, reply.text
         await asyncio.sleep(0.05)
     return reply
-
-
-def journalling():
-    """Lone samples go into the journal, whatever the clock says."""
-    return patch.multiple(writer, _QUICK_SECONDS=1000, _WATCH_SECONDS=1000)
-
-
-def crashed_copy(folder, copy):
-    """What a kill of the idle server would leave, with the write-ahead log applied."""
-    copy.mkdir()
-    shutil.copy(folder / JOURNAL_NAME, copy)
-    with (
-        closing(sqlite3.connect(folder / DATABASE_NAME)) as source,
-        closing(sqlite3.connect(copy / DATABASE_NAME)) as target,
-    ):
-        source.backup(target)
-    return copy
 
 
 def rows_in_database(folder):

@@ -1,16 +1,13 @@
 """Which alerts concern a plant, and when they keep its IDS flag raised."""
 
 import ipaddress
-from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from ....estimators.plant.feed_schema import IdsRule
+from ...pipeline.ids_spans import Span
 from ..formats.common import MICRO
 from .alerts import Alert
-
-Span = tuple[int, int]
-"""From an alert's stamp to the end of its hold, both included."""
 
 
 class Rules:
@@ -37,21 +34,3 @@ class Rules:
                 continue
             return alert.stamp, alert.stamp + round(rule.hold * MICRO)
         return None
-
-
-def merge(spans: Iterable[Span]) -> list[Span]:
-    """In order and apart."""
-    merged: list[Span] = []
-    for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = (merged[-1][0], max(end, merged[-1][1]))
-        else:
-            merged.append((start, end))
-    return merged
-
-
-def is_raised(spans: Sequence[Span], seconds: float, period: float) -> bool:
-    """Whether one of the merged spans touches the step from `seconds` to the next sample."""
-    start = round(seconds * MICRO)
-    at = bisect_left(spans, start, key=lambda span: span[1])
-    return at < len(spans) and spans[at][0] < start + round(period * MICRO)

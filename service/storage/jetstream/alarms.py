@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import orjson
 
-from .. import AlarmWrite, Numbered, Selection
+from ..alarm_interface import AlarmWrite, Numbered, Selection
 from ..alarm_queries import AlarmQueries
 from .alarm_index import AlarmIndex, Indexed
 from .entries import Entry, Happenings, Subjects, alarm_row

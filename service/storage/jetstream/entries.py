@@ -13,7 +13,8 @@ from typing import Any, NamedTuple, Self
 import orjson
 
 from ...errors import StorageError
-from .. import AlarmRow, EventRow, Record
+from ..alarm_interface import AlarmRow, EventRow
+from ..interface import Record
 
 PART_BYTES = 2**19
 """Half of what NATS takes by default."""

@@ -9,7 +9,7 @@ import time
 from dataclasses import replace
 
 from ....estimators.core.sample_batch import LARGEST_K
-from .. import Usage
+from ..interface import Usage
 from .entries import Batch, Closed, Parts
 from .reading import Reader
 from .writing import Turn, Writer

@@ -9,7 +9,7 @@ from typing import TypeVar
 import orjson
 
 from ...errors import StorageError
-from .. import Record
+from ..interface import Record
 from .entries import PROBE, Batch, Closed, Entry, Head, Log, Parts, Subjects, checksum, records_of
 from .stream import Stream
 

@@ -4,15 +4,15 @@ import time
 from collections.abc import Collection, Sequence
 from contextlib import aclosing
 from dataclasses import replace
-from typing import ClassVar, Self
+from typing import Self
 
 import orjson
 from nats.aio.client import Client
 
 from ...errors import StorageError
-from .. import AlarmWrite, EventRow, Record, Revision, Usage
+from ..alarm_interface import AlarmWrite, EventRow
 from ..freshness import data_time
-from ..interface import moved, timestamp
+from ..interface import Record, Revision, Usage, moved, timestamp
 from .alarms import JetStreamAlarms
 from .entries import PROBE, Closed, Happenings, Head, Log, State, Subjects, last_seconds
 from .expiry import GRACE_SECONDS, Expiry
@@ -26,8 +26,6 @@ _CLAIMS = 5
 
 class JetStreamStore:
     """A `Store`. Any node may read any plant; it writes only those that its `rights` allow."""
-
-    is_local: ClassVar[bool] = False
 
     def __init__(self, stream: Stream, settings: Settings, name: str, rights: Rights, grace: float) -> None:
         self._stream, self._subjects = stream, Subjects(name)

@@ -8,7 +8,7 @@ import orjson
 
 from ...access.callers import Caller, Role
 from ...access.tokens import Token
-from ...background import in_background
+from ...background import BackgroundTasks
 from ...errors import StorageError
 from .settings import Settings
 from .stream import Conflict
@@ -33,7 +33,7 @@ class JetStreamTokens:
         self._copying = asyncio.Lock()
 
     @asynccontextmanager
-    async def following(self) -> AsyncIterator[None]:
+    async def following(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Keep a copy current. While NATS does not answer, the copy stays in force and no request waits."""
 
         async def follow() -> None:
@@ -43,7 +43,7 @@ class JetStreamTokens:
                     await self._copy()
 
         await self._copy()
-        async with in_background(follow()):
+        async with tasks.running("copying the cluster's tokens", follow()):
             yield
 
     def version(self) -> Hashable:

@@ -11,7 +11,8 @@ from weakref import WeakValueDictionary
 import orjson
 
 from ...errors import StorageError
-from .. import AlarmWrite, Record
+from ..alarm_interface import AlarmWrite
+from ..interface import Record
 from .entries import (
     PART_BYTES,
     Batch,

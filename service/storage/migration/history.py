@@ -8,7 +8,7 @@ from itertools import groupby, islice
 from operator import itemgetter
 from typing import TypeVar
 
-from .. import AlarmStore, Numbered, Selection
+from ..alarm_interface import AlarmStore, Numbered, Selection
 from ..jetstream.entries import Happenings
 from ..jetstream.store import JetStreamStore
 from .plants import Count, differs

@@ -12,7 +12,7 @@ from nats.aio.client import Client
 from ...access.token_file import TokenFile
 from ...access.tokens import Token
 from ...errors import StartupError
-from .. import Selection
+from ..alarm_interface import Selection
 from ..jetstream.connection import connected
 from ..jetstream.options import NatsOptions
 from ..jetstream.settings import Settings

@@ -2,21 +2,22 @@
 
 import hashlib
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import StartupError, StorageError
-from .. import AlarmRow, EventRow, Record
+from ..alarm_interface import AlarmRow, EventRow
 from ..checksums import is_intact, unseal
+from ..interface import Record
 from ..jetstream.entries import size_of
+from ..sqlite.bulk_insert_views import create_views
 from ..sqlite.faults import explain
 from ..sqlite.folder_lock import lock_folder
-from ..sqlite.journal_file import Contents, read_journal
-from ..sqlite.opening import check_format, journal_of, wal_of
+from ..sqlite.old_journal import import_journal, read_journal
+from ..sqlite.opening import check_format, wal_of
 from ..sqlite.schema import DATABASE_NAME
-from ..sqlite.tails import find_tails
 
 _PAGE_BYTES = 2**21
 
@@ -58,9 +59,9 @@ class Kept(NamedTuple):
 class Source:
     """Any method raises `StorageError` for a value that fails its checksum."""
 
-    def __init__(self, db: sqlite3.Connection, journal: Contents) -> None:
-        self._db = db
-        self._tails, self._losses = find_tails(db, journal)
+    def __init__(self, db: sqlite3.Connection, losses: Sequence[str] = ()) -> None:
+        """`losses` are those that `import_journal` reported."""
+        self._db, self._losses = db, losses
 
     def identity(self) -> str:
         """The same for a folder and its copies, until a server changes one."""
@@ -88,10 +89,7 @@ class Source:
             raise _damaged(self._losses[0], "let a server take them again")
 
     def revisions(self, plant: str) -> list[Kept]:
-        kept = [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
-        if tail := self._tails.get(plant):
-            kept[-1] = kept[-1]._replace(samples=tail.samples, next_k=tail.next_k, data_time=tail.data_time)
-        return kept
+        return [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
 
     def document(self, kept: Kept) -> bytes:
         row = self._db.execute("SELECT document FROM documents WHERE log = ?", (kept.log,)).fetchone()
@@ -147,14 +145,10 @@ class Source:
         return dict(self._db.execute(sql))
 
     def _records(self, kept: Kept, from_k: int) -> Iterator[Record]:
-        end, journalled = kept.next_k, []
-        if (tail := self._tails.get(kept.plant)) and tail.log == kept.log:
-            end, journalled = tail.start, [each.record for each in tail.entries if each.record.k >= from_k]
-        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, end)):
+        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, kept.next_k)):
             if not is_intact(record := Record(*fields), expected):
                 raise _damaged(f"step {record.k} in revision {kept.number} of {kept.plant!r} is altered")
             yield record
-        yield from journalled
 
 
 @contextmanager
@@ -169,9 +163,26 @@ def held(folder: Path) -> Iterator[Source]:
         uri = f"{path.absolute().as_uri()}?{'mode=ro' if wal_of(path).exists() else 'immutable=1'}"
         try:
             with closing(sqlite3.connect(uri, uri=True)) as db:
-                yield Source(db, read_journal(journal_of(path)))
+                if not (journal := read_journal(folder)):
+                    yield Source(db)
+                    return
+                # The folder must not change, so the journal goes into a temporary copy of the database.
+                with closing(sqlite3.connect("", isolation_level=None)) as copy:
+                    yield Source(copy, _copy_with_journal(db, copy, journal))
         except sqlite3.Error as error:
             raise StorageError(f"cannot read {path}: {explain(error)}") from error
+
+
+def _copy_with_journal(db: sqlite3.Connection, copy: sqlite3.Connection, journal: list[bytes]) -> list[str]:
+    try:
+        db.backup(copy)
+        create_views(copy)
+        return import_journal(copy, journal)
+    except sqlite3.Error as error:
+        raise StorageError(
+            f"the folder has a journal, so its database must be copied to the temporary folder, which failed: "
+            f"{explain(error)}; start and stop a server on the folder first, and no copy is needed"
+        ) from error
 
 
 def _unsealed(sealed: object, what: str) -> bytes:

@@ -12,12 +12,11 @@ from ...access.token_file import TOKENS_NAME
 from ...errors import StorageError
 from ..checksums import is_intact, unseal
 from ..interface import Record
-from .bulk_insert_views import create_views, execute, statements
+from .bulk_insert_views import create_views
 from .faults import explain
-from .journal_file import Contents, read_journal
-from .opening import check_format, connect, journal_of, sync
+from .old_journal import import_journal, read_journal
+from .opening import check_format, connect, sync
 from .schema import DATABASE_NAME
-from .tails import as_batch, find_tails
 
 # What ends in a checksum: its name, and where it is.
 _SEALED = {
@@ -52,11 +51,11 @@ def back_up(data: Path, target: Path) -> Backup:
     draft = Path(tempfile.mkdtemp(prefix=f".{target.name}.", suffix=".partial", dir=target.parent))
     try:
         names = [name for name in (DATABASE_NAME, TOKENS_NAME) if (data / name).exists()]
-        # The journal first: what leaves it meanwhile is in the database by then.
-        journal = read_journal(journal_of(data / DATABASE_NAME))
+        # Read the journal first: a server removes samples from it only once the database has them.
+        journal = read_journal(data)
         for name in names:
             _copy(data / name, draft / name)
-        _add_entries(draft / DATABASE_NAME, journal)
+        _add_journal(draft / DATABASE_NAME, journal)
         plants, samples = _verify_values(draft / DATABASE_NAME)
         size = sum((draft / name).stat().st_size for name in names)
         sync(draft)
@@ -81,13 +80,11 @@ def _copy(source: Path, copy: Path) -> None:
     sync(copy)
 
 
-def _add_entries(path: Path, journal: Contents) -> None:
+def _add_journal(path: Path, journal: list[bytes]) -> None:
     with closing(_connect(path)) as db:
-        tails, losses = find_tails(db, journal)
-        if losses:
-            raise StorageError(f"no backup was made, as {losses[0]}")
         create_views(db)
-        execute(db, statements([as_batch(tails)]))
+        if losses := import_journal(db, journal):
+            raise StorageError(f"no backup was made, as {losses[0]}")
 
 
 def _verify_values(path: Path) -> tuple[int, int]:

@@ -1,9 +1,10 @@
-"""An open database: its folder's lock, its journal, its writer, its readers and its health."""
+"""An open database: its folder's lock, its writer, its readers and its health."""
 
 import asyncio
 import queue
 import sqlite3
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from .bulk_insert_views import create_views
 from .faults import Faults, explain
 from .file_watch import FileWatch
 from .folder_lock import lock_folder
-from .journal import Journal
+from .old_journal import upgrade_folder
 from .opening import check_format, connect, leave_reserve, open_for_writing
 from .schema import DATABASE_NAME
 from .writer import Writer
@@ -50,26 +51,28 @@ class Database:
                     # The first read opens the log's files, which a later one might not be allowed to.
                     reader.execute("SELECT 1 FROM revisions LIMIT 1").fetchall()
                     self._idle.put(reader)
-                self.journal = Journal(path, connection, self.faults)
-                stack.callback(self.journal.close)
+                upgrade_folder(folder, connection, self.faults)
             except sqlite3.Error as error:
                 raise StartupError(f"cannot open the database {path}: {explain(error)}") from error
             self._resources = stack.pop_all()
-        self.writer = Writer(connection, self.journal, watch, self.faults)
+        self.writer = Writer(connection, watch, self.faults)
         self._readers = ThreadPoolExecutor(_READERS, thread_name_prefix="loopwarden-reader")
 
     async def close(self) -> None:
         await asyncio.to_thread(self._readers.shutdown)
         await self.writer.close()
-        self._resources.close()
+        await asyncio.to_thread(self._resources.close)  # Closing checkpoints the write-ahead log.
 
-    async def query(self, sql: str, *parameters: object) -> list[Any]:
+    async def query(self, sql: str, *parameters: object, convert: Callable[[Any], Any] = tuple) -> list[Any]:
+        """Run a query in a reader thread, and there pass each row through `convert`."""
+
         def run() -> list[Any]:
             connection = self._idle.get()
             try:
-                return connection.execute(sql, parameters).fetchall()
+                rows = connection.execute(sql, parameters).fetchall()
             finally:
                 self._idle.put(connection)
+            return list(map(convert, rows))
 
         try:
             return await asyncio.get_running_loop().run_in_executor(self._readers, run)

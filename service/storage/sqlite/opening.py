@@ -43,10 +43,6 @@ def wal_of(path: Path) -> Path:
     return path.with_name(f"{path.name}-wal")
 
 
-def journal_of(path: Path) -> Path:
-    return path.with_name(JOURNAL_NAME)
-
-
 def check_format(folder: Path) -> None:
     """Raise `StartupError` if the folder's database is foreign or newer. Not a byte is changed.
 
@@ -114,7 +110,7 @@ def sync(path: Path) -> None:
 
 def _create(path: Path) -> None:
     """Under another name first, so that an empty file under this one is always damage."""
-    for log, name in ((wal_of(path), "write-ahead log"), (journal_of(path), "journal")):
+    for log, name in ((wal_of(path), "write-ahead log"), (path.with_name(JOURNAL_NAME), "journal")):
         if log.exists():
             raise StartupError(
                 f"{path} is missing, but its {name} is there; restore a backup into a new folder"

@@ -1,9 +1,8 @@
 """The database file's format."""
 
 DATABASE_NAME = "loopwarden.db"
-JOURNAL_NAME = "loopwarden.samples"  # SQLite keeps names that end in "journal" for itself.
+JOURNAL_NAME = "loopwarden.samples"  # Only version 0.1.0 wrote it; see old_journal.py.
 SCHEMA_VERSION = 1
-"""It covers the journal too."""
 APPLICATION_ID = int.from_bytes(b"LPWD")
 
 # `stored` and `changed` are epoch seconds by the server's clock. A document, a snapshot, a feed's state,

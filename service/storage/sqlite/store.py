@@ -1,11 +1,11 @@
-"""The embedded store: one SQLite file and its journal, in a folder that one server holds."""
+"""The embedded store: one SQLite file, in a folder that one server holds."""
 
 import sqlite3
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 from ...errors import StorageError
 from ..alarm_interface import AlarmWrite, EventRow
@@ -17,7 +17,6 @@ from .alarms import SqliteAlarms, alarm_batch, remove_alarms
 from .bulk_insert_views import Append, Batch, append_row, execute, statements
 from .database import Database
 from .expiry import TRANSACTION_ROWS, purge_deleted
-from .tails import Tail, with_tail
 
 # So few records cost less through the trigger than in a second statement.
 _CHECKED_ROWS = 8
@@ -38,13 +37,10 @@ _SNAPSHOT = """
         SELECT count(*) FROM records WHERE log = r.log AND k > last_k AND +k < next_k)
     FROM revisions AS r JOIN snapshots AS s USING (log) WHERE plant = ? AND revision = ?"""
 _CURRENT = "SELECT revision FROM revisions WHERE plant = ? AND live"
-_STILL_THERE = "SELECT 1 FROM revisions WHERE log = ? AND plant NOT NULL"
 
 
 class SqliteStore:
     """A `Store`. Create it in the event loop that will use it; raises `StartupError`."""
-
-    is_local: ClassVar[bool] = True
 
     def __init__(self, folder: Path) -> None:
         self._database = Database(folder)
@@ -92,28 +88,16 @@ class SqliteStore:
         return (unseal(rows[0][0]) or b"") if rows else None
 
     async def read(self, plant: str, number: int, from_k: int, to_k: int, limit: int) -> list[Record]:
-        tail = self._database.journal.tails.get(plant)
-        found = await self._records(
-            plant, number, "k BETWEEN ? AND ? ORDER BY k LIMIT ?", from_k, to_k, limit
-        )
-        if len(found) < limit:
-            from_k = found[-1].k + 1 if found else from_k
-            found += await self._journalled(tail, number, lambda record: from_k <= record.k <= to_k)
-        return found[:limit]
+        return await self._records(plant, number, "k BETWEEN ? AND ? ORDER BY k LIMIT ?", from_k, to_k, limit)
 
     async def find(
         self, plant: str, number: int, steps: Collection[int], times: Collection[float]
     ) -> list[Record]:
-        tail = self._database.journal.tails.get(plant)
         found: dict[int, Record] = {}
         for column, values in (("k", list(steps)), ("seconds", list(times))):
             for piece in _pieces(values):
                 condition = f"{column} IN ({','.join('?' * len(piece))})"
                 found.update((each.k, each) for each in await self._records(plant, number, condition, *piece))
-        journalled = await self._journalled(
-            tail, number, lambda each: each.k in steps or each.seconds in times
-        )
-        found.update((each.k, each) for each in journalled)
         return [found[k] for k in sorted(found)]
 
     async def open_revision(
@@ -147,9 +131,6 @@ class SqliteStore:
         alarms: AlarmWrite | None = None,
     ) -> None:
         append = Append(plant, number, next_k, data_time(records), now := time.time())
-        is_lone = len(records) == 1 and snapshot is None and alarms is None
-        if is_lone and self._writer.append_at_once(append, records[0]):
-            return
         # A long append is staged in short transactions, between other plants' commits. Its rows count only
         # once the last of them has moved `next_k` past them.
         for start in range(0, len(records), TRANSACTION_ROWS):
@@ -195,27 +176,15 @@ class SqliteStore:
         return detached > 0
 
     async def _records(self, plant: str, number: int, condition: str, *parameters: object) -> list[Record]:
-        records = []
-        for *fields, expected in await self._query(f"{_RECORDS} AND {condition}", plant, number, *parameters):
-            records.append(record := Record(*fields))
-            if not is_intact(record, expected):
+        def verified(row: Sequence[Any]) -> Record:
+            if not is_intact(record := Record(*row[:-1]), row[-1]):
                 raise StorageError(self._note_damage(plant, number, record))
-        return records
+            return record
 
-    async def _journalled(
-        self, tail: Tail | None, number: int, wanted: Callable[[Record], bool]
-    ) -> list[Record]:
-        """What to add to a query's records, from the tail that was taken before it."""
-        if tail is None or tail.revision != number:
-            return []
-        records = [entry.record for entry in tail.entries if wanted(entry.record)]
-        # The plant may have been deleted meanwhile, and the query have met another of its name.
-        return records if records and await self._query(_STILL_THERE, tail.log) else []
+        return await self._query(f"{_RECORDS} AND {condition}", plant, number, *parameters, convert=verified)
 
     async def _revisions(self, condition: str, *parameters: object) -> list[Revision]:
-        tails = self._database.journal.tails
-        found = map(self._revision, await self._query(f"{_REVISIONS} WHERE {condition}", *parameters))
-        return [with_tail(revision, tails.get(revision.plant)) for revision in found]
+        return await self._query(f"{_REVISIONS} WHERE {condition}", *parameters, convert=self._revision)
 
     def _revision(self, row: Sequence[Any]) -> Revision:
         plant, number, opened, samples, next_k, log, fresh, book, *fields, expected = row

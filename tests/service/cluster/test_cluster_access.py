@@ -12,6 +12,7 @@ from loopwarden.service.access.callers import Role
 from loopwarden.service.access.startup import write_first_token
 from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, digest, new_secret
+from loopwarden.service.background import BackgroundTasks
 from loopwarden.service.errors import StorageError
 from loopwarden.service.storage.jetstream.connection import connected
 from loopwarden.service.storage.jetstream.settings import Settings
@@ -77,7 +78,7 @@ def test_of_nodes_that_race_for_the_first_token_one_makes_it_and_all_require_it(
         async def start(name):
             async with connected(cluster) as client:
                 store = JetStreamTokens(await Settings.open(client, cluster.name))
-                async with store.following():
+                async with store.following(BackgroundTasks()):
                     await everyone_saw_none.wait()
                     return await write_first_token(store, tmp_path / name), await store.tokens()
 

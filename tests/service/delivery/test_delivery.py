@@ -17,8 +17,9 @@ from loopwarden.service.delivery.failures import Undelivered
 from loopwarden.service.delivery.targets import read_targets
 from loopwarden.service.errors import StartupError, StorageError
 from loopwarden.service.sessions.fleet import Fleet
-from loopwarden.service.storage import Selection, SqliteStore
+from loopwarden.service.storage.alarm_interface import Selection
 from loopwarden.service.storage.sqlite.opening import connect
+from loopwarden.service.storage.sqlite.store import SqliteStore
 from support.receivers import receivers, until
 from support.server import Server
 from support.spikes import CALM, GAUGES, spikes

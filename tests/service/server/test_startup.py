@@ -10,9 +10,10 @@ from loopwarden.service.access.callers import Role
 from loopwarden.service.access.keyring import Keyring
 from loopwarden.service.access.token_file import TokenFile
 from loopwarden.service.access.tokens import add_token, new_secret, revoke_token
+from loopwarden.service.background import BackgroundTasks
 from loopwarden.service.errors import InvalidRequest, StartupError, Unauthorized
 from loopwarden.service.server import run
-from loopwarden.service.storage import SqliteStore
+from loopwarden.service.storage.sqlite.store import SqliteStore
 from support.traffic import random_walk
 
 
@@ -77,7 +78,7 @@ def test_a_first_token_closes_an_open_server_and_losing_the_last_does_not_reopen
     async def main():
         store, secret, ended = TokenFile(tmp_path), new_secret(), asyncio.Event()
         keyring = Keyring(store)
-        async with keyring.following():
+        async with keyring.following(BackgroundTasks()):
             assert keyring.identify(None).name == "local"
             with keyring.while_valid(None, ended.set):
                 await add_token(store, secret, "pat", Role.VIEW)

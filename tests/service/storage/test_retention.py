@@ -10,7 +10,7 @@ import typer
 from loopwarden.clients.cli import retention_options
 from loopwarden.service.errors import StateLost
 from loopwarden.service.sessions.fleet import Fleet
-from loopwarden.service.storage import Record
+from loopwarden.service.storage.interface import Record
 from loopwarden.service.storage.retention import Retention
 from loopwarden.service.storage.retention_policy import Policy
 from support.stores import moment, send, served, until_status, with_store

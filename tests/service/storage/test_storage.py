@@ -8,7 +8,8 @@ from random import Random
 import pytest
 
 from loopwarden.service.errors import StorageError
-from loopwarden.service.storage import AlarmRow, AlarmWrite, EventRow, Record, Selection
+from loopwarden.service.storage.alarm_interface import AlarmRow, AlarmWrite, EventRow, Selection
+from loopwarden.service.storage.interface import Record
 from support.stores import moment, records, with_store
 
 

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from loopwarden.service.errors import StartupError, StorageError
-from loopwarden.service.storage import AlarmWrite, EventRow, Selection
+from loopwarden.service.storage.alarm_interface import AlarmWrite, EventRow, Selection
 from loopwarden.service.storage.jetstream.connection import connected
 from loopwarden.service.storage.jetstream.store import JetStreamStore
 from support.stores import moment, opened, records, with_store

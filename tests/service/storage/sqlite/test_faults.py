@@ -213,7 +213,7 @@ def test_a_full_or_read_only_disk_is_named_and_recovered_from(tmp_path):
     if not os.environ.get("CI") and (not shutil.which("unshare") or subprocess.call([*alone, "true"])):
         pytest.skip("a small disk of its own needs Linux's user and mount namespaces")
     command = [*alone, sys.executable, "-m", "support.small_disk", tmp_path]
-    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True, timeout=600)
+    done = subprocess.run(command, cwd=Path(__file__).parents[3], capture_output=True, text=True, timeout=600)
     assert (done.returncode, done.stdout) == (0, "passed\n"), done.stderr
     for line in ("The disk is nearly full", "The store takes no writes", "The store takes writes again"):
         assert line in done.stderr

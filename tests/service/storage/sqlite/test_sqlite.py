@@ -6,7 +6,8 @@ from contextlib import closing
 
 import pytest
 
-from loopwarden.service.storage import AlarmWrite, EventRow, SqliteStore
+from loopwarden.service.storage.alarm_interface import AlarmWrite, EventRow
+from loopwarden.service.storage.sqlite.store import SqliteStore
 from support.stores import moment, records, with_store
 
 
