@@ -12,7 +12,7 @@ import sys
 from pathlib import Path
 from loopwarden.clients.dashboard import site
 from loopwarden.service.errors import ServiceError
-from loopwarden.service.server import Options, serve
+from loopwarden.service.server.run import Options, serve
 announce = lambda url: print(url, flush=True)
 options = Options(site=site(), delivery=Path(sys.argv[3]) if sys.argv[3] else None)
 try:
