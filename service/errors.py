@@ -162,7 +162,7 @@ class Stopping(Unavailable):
 
 
 class Moving(Unavailable):
-    """Nothing has been done."""
+    """The plant is changing owner in a cluster. The request has had no effect."""
 
     def __init__(self, message: str = "the plant is moving to another node") -> None:
         super().__init__(message)

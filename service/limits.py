@@ -44,8 +44,8 @@ BACKLOG_BYTES = 128 * MIB
 ALWAYS_BYTES = 4096
 """The unanswered bodies and messages of all connections, and what each may hold whatever the others do."""
 
-LONG_BLOCKS = 2
-"""How many blocks of more than twice `STREAM_BYTES` are worked on at once."""
+LARGE_BATCHES = 2
+"""How many batches of more than twice `STREAM_BYTES` are worked on at once."""
 
 SILENT_SECONDS = 30
 """The longest that a request's head may take, and the longest pause in its body."""
@@ -76,7 +76,7 @@ REPORTS_BYTES = 128 * MIB
 """How long a replay's report is kept, and the room for all of them."""
 
 HELD_STEPS = 1000
-"""How far before a page or a watch the command held at its start is looked for."""
+"""How many steps before a page or a watch are searched for the command that was held at its start."""
 
 PAGE_SIZE = 1000
 LARGEST_PAGE_SIZE = 10_000

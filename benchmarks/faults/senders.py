@@ -16,8 +16,8 @@ from websockets.sync.client import connect
 
 from loopwarden.estimators import parse_plant
 from loopwarden.service.alarms.episodes import follow
-from loopwarden.service.alarms.state import Book
-from loopwarden.service.alarms.state_machine import Change
+from loopwarden.service.alarms.state import PlantAlarmState
+from loopwarden.service.alarms.state_machine import AlarmTransaction
 from loopwarden.service.pipeline.pipeline import Pipeline
 
 Json = dict[str, Any]
@@ -63,7 +63,7 @@ class Sender:
         self.audited = 0
         self.audited_at = time.monotonic()
         """No sample from `audited` on was stored before this."""
-        self.alarms = Change(plant_id, Book())
+        self.alarms = AlarmTransaction(plant_id, PlantAlarmState())
         self._pipeline = Pipeline(parse_plant(self.document))
         self._source = _samples(seed, habit.key)
         self._random = random.Random(seed)

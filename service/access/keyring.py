@@ -89,7 +89,7 @@ class Keyring:
         try:
             await self._load()
         except (StorageError, OSError) as error:
-            # Monitoring goes on with the tokens last read; but a store that exists may hold a first one.
+            # Keep the tokens last read. The unreadable store may hold a first token, so require one.
             self.required = True
             if not self._unreadable:
                 logger.error("The tokens could not be read again: %s", error)

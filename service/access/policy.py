@@ -10,7 +10,7 @@ _PUBLIC: tuple[Role, ...] = ()
 _ANY = tuple(Role)
 _VIEW, _INGEST, _OPERATE, _ADMIN = (Role.VIEW,), (Role.INGEST,), (Role.OPERATE,), (Role.ADMIN,)
 
-# Parameters go unnamed. A route outside /v1/plants/{} must itself keep to `Caller.may_see`.
+# Parameters go unnamed. A route outside /v1/plants/{} must itself filter by `Caller.may_see`.
 ROLES: dict[tuple[str, str], tuple[Role, ...]] = {
     ("GET", "/"): _PUBLIC,
     ("GET", "/static/{}"): _PUBLIC,

@@ -58,13 +58,13 @@ def _write_draft(file: Path, secret: str) -> Path:
 def _publish(draft: Path, file: Path, secret: str) -> None:
     try:
         draft.replace(file)
-    except FileNotFoundError:  # Another node has settled it, one way or the other.
+    except FileNotFoundError:  # Another node has renamed or deleted the draft.
         with suppress(FileNotFoundError):
             _write_draft(file, secret).replace(file)
 
 
 def _settle_drafts(file: Path, in_force: Collection[str]) -> None:
-    """Finish what a start that was cut short has left."""
+    """Clean up after an interrupted start: publish a draft whose token is in force, and delete the others."""
     for draft in file.parent.glob(f".{glob.escape(file.name)}.*{_DRAFT}"):
         with suppress(OSError):
             if digest(draft.read_text(encoding="ascii", errors="replace").strip()) in in_force:

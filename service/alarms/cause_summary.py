@@ -25,7 +25,7 @@ class Moment(NamedTuple):
 
 @dataclass
 class Finding:
-    """What was said about one cause during an episode."""
+    """A summary of the results that named one cause during an episode."""
 
     cause: str
     first: Moment

@@ -1,4 +1,4 @@
-"""Turns a plant's results into episodes of alarm. Any split into blocks gives the same episodes."""
+"""Turns a plant's results into episodes of alarm. Any split into batches gives the same episodes."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,49 +6,49 @@ from typing import Any
 from ...estimators import Plant
 from .cause_summary import QUIET, Finding, note, unit_of
 from .state import Alarm, Episode
-from .state_machine import Change
+from .state_machine import AlarmTransaction
 
 
-def follow(change: Change, plant: Plant, results: Iterable[dict[str, Any]]) -> None:
+def follow(transaction: AlarmTransaction, plant: Plant, results: Iterable[dict[str, Any]]) -> None:
     for result in results:
         if result["alarm"]:
-            _in_alarm(change, plant, result)
-        elif change.book.episode is not None:
-            episode = change.edit().episode
+            _in_alarm(transaction, plant, result)
+        elif transaction.alarm_state.episode is not None:
+            episode = transaction.edit().episode
             assert episode is not None
             episode.quiet += 1
             if episode.quiet >= QUIET:
-                change.end(episode.alarm, "cleared")
+                transaction.end(episode.alarm, "cleared")
 
 
-def _in_alarm(change: Change, plant: Plant, result: dict[str, Any]) -> None:
-    episode = change.edit().episode
+def _in_alarm(transaction: AlarmTransaction, plant: Plant, result: dict[str, Any]) -> None:
+    episode = transaction.edit().episode
     if episode is None:
-        return _begin(change, plant, result)
-    alarm, finding = change.alarm(episode.alarm), note(episode.findings, plant, result)
+        return _begin(transaction, plant, result)
+    alarm, finding = transaction.alarm(episode.alarm), note(episode.findings, plant, result)
     episode.quiet = 0
     episode.run = episode.run + 1 if finding.cause == episode.rival else 1
     episode.rival = finding.cause
-    # A first guess gives way at once, and a settled cause does not flicker.
+    # Hysteresis: the longer the present cause has stood, the longer a run another needs to replace it.
     overtaken = finding.cause != alarm.cause and episode.run >= min(
         QUIET, episode.findings[alarm.cause].samples + 1
     )
-    if overtaken and alarm.state == "shelved":  # A shelf hides one cause, and no other behind it.
-        change.end(alarm.id, "other_cause")
-        return _begin(change, plant, result)
+    if overtaken and alarm.state == "shelved":  # Shelving must not hide a different cause.
+        transaction.end(alarm.id, "other_cause")
+        return _begin(transaction, plant, result)
     _count(alarm, result)
     if overtaken or finding.cause == alarm.cause:
         _describe(alarm, plant, finding, result)
     if overtaken:
-        change.change_cause(alarm)
+        transaction.change_cause(alarm)
 
 
-def _begin(change: Change, plant: Plant, result: dict[str, Any]) -> None:
-    alarm = change.begin(result["revision"], result["cause"])
-    episode = change.book.episode = Episode(alarm.id)
+def _begin(transaction: AlarmTransaction, plant: Plant, result: dict[str, Any]) -> None:
+    alarm = transaction.begin(result["revision"], result["cause"])
+    episode = transaction.alarm_state.episode = Episode(alarm.id)
     _count(alarm, result)
     _describe(alarm, plant, note(episode.findings, plant, result), result)
-    change.announce(alarm)
+    transaction.announce(alarm)
 
 
 def _count(alarm: Alarm, result: dict[str, Any]) -> None:

@@ -23,7 +23,7 @@ _COLUMNS = {
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
-class Lists:
+class AlarmReader:
     def __init__(self, store: AlarmStore) -> None:
         self._store = store
 

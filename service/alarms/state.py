@@ -1,4 +1,4 @@
-"""An alarm, and the part of a plant's alarms that can still change without an operator."""
+"""An alarm, and a plant's alarm state. These are stored as JSON, so the field names are the stored format."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
@@ -66,7 +66,7 @@ class Outage:
 
 @dataclass
 class Episode:
-    """The running count behind the alarm that the estimator holds up."""
+    """The counters behind the alarm that the estimator's results currently keep active."""
 
     alarm: str
     findings: dict[str, Finding] = field(default_factory=dict)
@@ -74,12 +74,12 @@ class Episode:
     """Samples since the last one in alarm."""
     rival: str | None = None
     run: int = 0
-    """Samples in alarm that have named `rival`, in a row."""
+    """How many samples in alarm in a row have named `rival`, which is the cause named last."""
 
 
 @dataclass
-class Book:
-    """A committed book is never changed; a `Change` works on a copy."""
+class PlantAlarmState:
+    """Once committed it is never changed; a `AlarmTransaction` works on a copy."""
 
     version: int = 0
     live: dict[str, Alarm] = field(default_factory=dict)
@@ -105,17 +105,17 @@ class Book:
 
     @classmethod
     def of(cls, revision: Revision) -> Self:
-        return cls() if revision.book is None else cls.from_json(revision.book)
+        return cls() if revision.alarm_state is None else cls.from_json(revision.alarm_state)
 
     @classmethod
     def from_json(cls, text: bytes) -> Self:
-        book = cls(**(stored := orjson.loads(text)))
-        book.live = {key: Alarm(**alarm) for key, alarm in stored["live"].items()}
-        book.outages = [Outage(**outage) for outage in stored["outages"]]
+        alarm_state = cls(**(stored := orjson.loads(text)))
+        alarm_state.live = {key: Alarm(**alarm) for key, alarm in stored["live"].items()}
+        alarm_state.outages = [Outage(**outage) for outage in stored["outages"]]
         if episode := stored["episode"]:
             findings = {cause: _finding(finding) for cause, finding in episode["findings"].items()}
-            book.episode = Episode(**episode | {"findings": findings})
-        return book
+            alarm_state.episode = Episode(**episode | {"findings": findings})
+        return alarm_state
 
     def to_json(self) -> bytes:
         return orjson.dumps(self, default=list)

@@ -9,30 +9,30 @@ from ..errors import AlarmConflict
 from ..storage.alarm_interface import AlarmRow, AlarmWrite, EventRow
 from ..timestamps import iso
 from .cause_summary import techniques_of
-from .state import Alarm, Book, EndReason, EventType, Outage, State
+from .state import Alarm, EndReason, EventType, Outage, PlantAlarmState, State
 
 _WAITING = ("unacknowledged", "returned")
 
 
-class Change:
+class AlarmTransaction:
     """Steps on one plant's alarms that are stored together or not at all, with an event for each."""
 
-    def __init__(self, plant_id: str, book: Book) -> None:
+    def __init__(self, plant_id: str, alarm_state: PlantAlarmState) -> None:
         self.plant_id = plant_id
-        self.book = book
+        self.alarm_state = alarm_state
         self.events: list[EventRow] = []
-        self._committed = book
+        self._committed = alarm_state
         self._touched: dict[str, Alarm] = {}
 
     @property
     def edited(self) -> bool:
-        return self.book is not self._committed
+        return self.alarm_state is not self._committed
 
-    def edit(self) -> Book:
+    def edit(self) -> PlantAlarmState:
         if not self.edited:
-            self.book = Book.from_json(self.book.to_json())
-            self.book.version += 1
-        return self.book
+            self.alarm_state = PlantAlarmState.from_json(self.alarm_state.to_json())
+            self.alarm_state.version += 1
+        return self.alarm_state
 
     def write(self) -> AlarmWrite | None:
         """What the store must commit; None if nothing has changed."""
@@ -42,7 +42,7 @@ class Change:
             AlarmRow(alarm.id, alarm.cause, alarm.state, alarm.active, alarm.raised, orjson.dumps(alarm))
             for alarm in self._touched.values()
         ]
-        return AlarmWrite(self.book.version, self.book.to_json(), rows, self.events)
+        return AlarmWrite(self.alarm_state.version, self.alarm_state.to_json(), rows, self.events)
 
     def alarm(self, alarm_id: str, stored: Alarm | None = None) -> Alarm:
         """An alarm to change. One that is no longer live must be given as it is `stored`."""
@@ -53,8 +53,8 @@ class Change:
 
     def begin(self, revision: int, cause: str) -> Alarm:
         """A new alarm, or the shelved one of this cause. Fill in what is known, then `announce` it."""
-        book = self.edit()
-        for known in book.live.values():
+        alarm_state = self.edit()
+        for known in alarm_state.live.values():
             if not known.active and (known.cause, known.revision) == (cause, revision):
                 return self.alarm(known.id)
         alarm = Alarm(
@@ -65,8 +65,8 @@ class Change:
             raised=iso(),
             techniques=techniques_of(cause),
         )
-        book.live[alarm.id] = self._touched[alarm.id] = alarm
-        book.unacknowledged += 1
+        alarm_state.live[alarm.id] = self._touched[alarm.id] = alarm
+        alarm_state.unacknowledged += 1
         return alarm
 
     def announce(self, alarm: Alarm) -> None:
@@ -75,15 +75,15 @@ class Change:
         self._log("recurred" if recurred else "raised", alarm)
 
     def change_cause(self, alarm: Alarm) -> None:
-        """What was acknowledged is no longer what is happening."""
+        """An alarm whose cause has changed must be acknowledged again."""
         alarm.techniques = techniques_of(alarm.cause)
         self._enter(alarm, "unacknowledged")
         self._log("cause_changed", alarm)
 
     def end(self, alarm_id: str, reason: EndReason) -> None:
         alarm = self.alarm(alarm_id)
-        if self.book.episode is not None and self.book.episode.alarm == alarm_id:
-            self.book.episode = None
+        if self.alarm_state.episode is not None and self.alarm_state.episode.alarm == alarm_id:
+            self.alarm_state.episode = None
         alarm.active, alarm.ended, alarm.end_reason = False, iso(), reason
         if alarm.state != "shelved":
             self._enter(alarm, "returned" if alarm.state == "unacknowledged" else "normal")
@@ -115,35 +115,37 @@ class Change:
         self._log("commented", alarm, by, comment)
 
     def set_condition(self, revision: int, cause: str, active: bool) -> None:
-        book = self.edit()
-        book.conditions = [other for other in book.conditions if other != cause] + [cause] * active
-        if active and not book.out_of_service:
+        alarm_state = self.edit()
+        alarm_state.conditions = [other for other in alarm_state.conditions if other != cause] + [
+            cause
+        ] * active
+        if active and not alarm_state.out_of_service:
             self.announce(self.begin(revision, cause))
         elif not active:
             self._end_all("cleared", cause)
 
     def take_out(self, sensor: str | None, by: str, comment: str | None) -> None:
-        if any(outage.sensor == sensor for outage in self.book.outages):
+        if any(outage.sensor == sensor for outage in self.alarm_state.outages):
             return
         self.edit().outages.append(Outage(sensor=sensor, since=iso(), by=by, comment=comment))
         self._log("out_of_service", None, by, comment, sensor)
         self._end_all("out_of_service", None if sensor is None else f"sensor:{sensor}")
 
     def put_back(self, revision: int, sensor: str | None, by: str | None, comment: str | None) -> None:
-        if all(outage.sensor != sensor for outage in self.book.outages):
+        if all(outage.sensor != sensor for outage in self.alarm_state.outages):
             return
-        book = self.edit()
-        book.outages = [outage for outage in book.outages if outage.sensor != sensor]
+        alarm_state = self.edit()
+        alarm_state.outages = [outage for outage in alarm_state.outages if outage.sensor != sensor]
         self._log("in_service", None, by, comment, sensor)
         if sensor is None:
-            for cause in book.conditions:
+            for cause in alarm_state.conditions:
                 self.announce(self.begin(revision, cause))
 
     def open_revision(self, revision: int, sensors: tuple[str, ...] | None = None) -> None:
         """The estimator starts afresh. Outages go on, but for those of sensors that are not in `sensors`."""
-        if self.book.episode is not None:
-            self.end(self.book.episode.alarm, "new_revision")
-        for sensor in self.book.sensors_out:
+        if self.alarm_state.episode is not None:
+            self.end(self.alarm_state.episode.alarm, "new_revision")
+        for sensor in self.alarm_state.sensors_out:
             if sensors is not None and sensor not in sensors:
                 self.put_back(revision, sensor, None, "the new plant file has no such sensor")
 
@@ -151,19 +153,19 @@ class Change:
         self._end_all("deleted")
 
     def _end_all(self, reason: EndReason, cause: str | None = None) -> None:
-        for alarm in self.book.active:
+        for alarm in self.alarm_state.active:
             if cause in (None, alarm.cause):
                 self.end(alarm.id, reason)
 
     def _enter(self, alarm: Alarm, state: State) -> None:
-        self.book.unacknowledged += (state in _WAITING) - (alarm.state in _WAITING)
+        self.alarm_state.unacknowledged += (state in _WAITING) - (alarm.state in _WAITING)
         alarm.state = state
         if state == "unacknowledged":
             alarm.acknowledged_by = alarm.acknowledged_at = None
         if alarm.active or state == "shelved":
-            self.book.live[alarm.id] = alarm
+            self.alarm_state.live[alarm.id] = alarm
         else:
-            self.book.live.pop(alarm.id, None)
+            self.alarm_state.live.pop(alarm.id, None)
 
     def _log(
         self,

@@ -17,7 +17,7 @@ from ..access.origins import check_origin
 from ..access.policy import authorize, roles_for
 from ..errors import ServiceError, Unauthorized
 from .endpoints import Target, endpoints, find, method_of, unnamed
-from .refusals import Replying
+from .refusals import ReplyTracker
 from .schemas import Error
 from .scope import CALLER, TARGET
 
@@ -54,9 +54,9 @@ class Guard:
         try:
             self._admit(scope, headers, secret)
         except ServiceError as error:
-            return await Replying(scope, receive, send).refuse(error)
+            return await ReplyTracker(scope, receive, send).refuse(error)
         if scope["type"] == "websocket":
-            return await self._converse(scope, receive, send, secret)
+            return await self._run_socket(scope, receive, send, secret)
         await self._app(scope, receive, send)
 
     def _admit(self, scope: Scope, headers: Headers, secret: str | None) -> None:
@@ -72,17 +72,17 @@ class Guard:
         if target.endpoint is not None:  # Else the router answers 404 or 405.
             authorize(scope[CALLER], method, target.endpoint.path, target.plant_id)
 
-    async def _converse(self, scope: Scope, receive: Receive, send: Send, secret: str | None) -> None:
-        """Run a socket for as long as its token holds."""
-        replying = Replying(scope, receive, send)
+    async def _run_socket(self, scope: Scope, receive: Receive, send: Send, secret: str | None) -> None:
+        """Run a socket, and close it if its token is revoked."""
+        tracker = ReplyTracker(scope, receive, send)
         try:
             async with asyncio.timeout(None) as deadline:
                 with self._keyring.while_valid(secret, lambda: deadline.reschedule(0)):
-                    await self._app(scope, receive, replying.send)
+                    await self._app(scope, receive, tracker.send)
         except TimeoutError:
             if not deadline.expired():
                 raise
-            await replying.refuse(Unauthorized("the token has been revoked, or the server now needs one"))
+            await tracker.refuse(Unauthorized("the token has been revoked, or the server now needs one"))
 
 
 def _secret(scope: Scope, headers: Headers) -> str | None:

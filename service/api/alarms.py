@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ValidationError
 
 from .. import limits
-from ..alarms.manager import Alarms
+from ..alarms.manager import AlarmManager
 from ..alarms.queries import Kind
 from ..alarms.state import Alarm
 from ..errors import InvalidRequest, quote
@@ -24,16 +24,16 @@ Body = TypeVar("Body", bound=BaseModel)
 _ALSO_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {"schema": {"type": "string"}}}}}
 
 
-def alarm_routes(alarms: Alarms) -> APIRouter:
+def alarm_routes(alarms: AlarmManager) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["alarms"])
 
     async def listing(
         kind: Kind, selection: Selection, query: shapes.AlarmQuery | shapes.EventQuery
     ) -> Response:
         if query.format == "json":
-            return json_reply(await alarms.lists.page(kind, selection, query.before, query.limit))
+            return json_reply(await alarms.reader.page(kind, selection, query.before, query.limit))
         return StreamingResponse(
-            await alarms.lists.table(kind, selection, query.before),
+            await alarms.reader.table(kind, selection, query.before),
             headers={"Content-Disposition": f'attachment; filename="{kind}.csv"'},
             media_type="text/csv",
         )
@@ -60,7 +60,7 @@ def alarm_routes(alarms: Alarms) -> APIRouter:
     async def get_alarm(alarm_id: str, request: Request) -> Response:
         """One alarm, with its events."""
         return json_reply(
-            await alarms.lists.with_events(await alarms.find(alarm_id, caller(request).may_see))
+            await alarms.reader.with_events(await alarms.find(alarm_id, caller(request).may_see))
         )
 
     @router.post("/alarms/{alarm_id}/acknowledge", **_action(shapes.Action, 409))
@@ -68,7 +68,9 @@ def alarm_routes(alarms: Alarms) -> APIRouter:
         """Say that an operator has seen the alarm. Doing so again changes nothing."""
         who, body = caller(request), await _read(request, shapes.Action)
         return await alarms.act(
-            alarm_id, who.may_see, lambda change, alarm: change.acknowledge(alarm, who.name, body.comment)
+            alarm_id,
+            who.may_see,
+            lambda transaction, alarm: transaction.acknowledge(alarm, who.name, body.comment),
         )
 
     @router.post("/alarms/{alarm_id}/shelve", **_action(shapes.Shelve, 409))
@@ -78,7 +80,7 @@ def alarm_routes(alarms: Alarms) -> APIRouter:
         return await alarms.act(
             alarm_id,
             who.may_see,
-            lambda change, alarm: change.shelve(alarm, who.name, body.comment, body.seconds),
+            lambda transaction, alarm: transaction.shelve(alarm, who.name, body.comment, body.seconds),
         )
 
     @router.post("/alarms/{alarm_id}/unshelve", **_action(shapes.Action, 409))
@@ -86,7 +88,9 @@ def alarm_routes(alarms: Alarms) -> APIRouter:
         """End the shelf early. An alarm that is still active needs acknowledging again."""
         who, body = caller(request), await _read(request, shapes.Action)
         return await alarms.act(
-            alarm_id, who.may_see, lambda change, alarm: change.unshelve(alarm, who.name, body.comment)
+            alarm_id,
+            who.may_see,
+            lambda transaction, alarm: transaction.unshelve(alarm, who.name, body.comment),
         )
 
     @router.post("/alarms/{alarm_id}/comment", **_action(shapes.Comment))
@@ -94,13 +98,15 @@ def alarm_routes(alarms: Alarms) -> APIRouter:
         """Add a comment, in any state."""
         who, body = caller(request), await _read(request, shapes.Comment)
         return await alarms.act(
-            alarm_id, who.may_see, lambda change, alarm: change.comment(alarm, who.name, body.comment)
+            alarm_id,
+            who.may_see,
+            lambda transaction, alarm: transaction.comment(alarm, who.name, body.comment),
         )
 
     return router
 
 
-def outage_routes(alarms: Alarms) -> APIRouter:
+def outage_routes(alarms: AlarmManager) -> APIRouter:
     router = APIRouter(prefix="/v1/plants/{plant_id}", tags=["alarms"])
 
     async def switch(plant_id: str, request: Request, in_service: bool) -> shapes.Outages:

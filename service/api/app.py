@@ -15,7 +15,7 @@ from ...estimators.plant.schema import PlantFile
 from ..access.keyring import Keyring
 from ..background import BackgroundTasks
 from ..errors import InvalidRequest, MethodNotAllowed, NotFound, ServiceError, quote
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from ..jobs.checks import Checks
 from ..jobs.replays import Replays
 from ..observability.metrics import Metrics
@@ -23,7 +23,7 @@ from ..observability.store_metrics import StoreMetrics
 from ..queries.history import History
 from ..queries.status import Statuses
 from ..sessions.fleet import Fleet
-from ..sessions.forwarding import Relay
+from ..sessions.forwarding import ClusterForwarder
 from ..storage.interface import Store
 from .access import Guard, access_routes, describe_access
 from .alarms import alarm_routes, outage_routes
@@ -33,7 +33,7 @@ from .pages import page_routes
 from .probes import probe_routes
 from .refusals import error_reply, note_refusal
 from .replays import replay_routes
-from .request_metrics import Traffic
+from .request_metrics import RequestMetrics
 from .routes import check_routes, history_routes, plant_routes, sample_routes
 from .site_config import Site
 from .sockets import close_with, socket_routes
@@ -85,11 +85,11 @@ def create_app(
     history: History,
     statuses: Statuses,
     keyring: Keyring,
-    intake: Intake,
+    ingest: IngestManager,
     site: Site,
     store: Store,
     store_metrics: StoreMetrics,
-    relay: Relay | None,
+    cluster: ClusterForwarder | None,
     tasks: BackgroundTasks,
 ) -> FastAPI:
     metrics, replays = Metrics(), Replays(history, site.replay_worker)
@@ -105,7 +105,7 @@ def create_app(
     for router in (
         plant_routes(fleet, history),
         sample_routes(fleet),
-        ingest_routes(intake),
+        ingest_routes(ingest),
         history_routes(history),
         check_routes(Checks(), history),
         alarm_routes(fleet.alarms),
@@ -128,12 +128,12 @@ def create_app(
         Exception,
     ):
         app.exception_handler(kind)(_refuse)
-    app.add_middleware(Uploads, backlog=fleet.backlog)
-    if relay is not None:
-        replays.reports.prefix = f"{relay.node}."
-        app.add_middleware(relay.middleware)
+    app.add_middleware(Uploads, budget=fleet.budget)
+    if cluster is not None:
+        replays.reports.prefix = f"{cluster.node}."
+        app.add_middleware(cluster.middleware)
     app.add_middleware(Guard, api=app, keyring=keyring)
-    app.add_middleware(Traffic, metrics=metrics)
+    app.add_middleware(RequestMetrics, metrics=metrics)
     return app
 
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from .. import limits
 from ..ingest.formats.common import Reason
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from .access import caller
 from .routes import PlantId, json_reply, read_body
 from .schemas import errors
@@ -94,7 +94,7 @@ _ALERTS = _body(
 )
 
 
-def ingest_routes(intake: Intake) -> APIRouter:
+def ingest_routes(ingest: IngestManager) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["gateways"], responses=errors(413, 422))
 
     @router.post(
@@ -106,7 +106,7 @@ def ingest_routes(intake: Intake) -> APIRouter:
         Items that are unknown, late or malformed are listed in the reply, and do not fail the request.
         """
         body = await read_body(request, limits.MESSAGE_BYTES)
-        return json_reply(orjson.dumps(await intake.take_tags(plant_id, body)))
+        return json_reply(orjson.dumps(await ingest.take_tags(plant_id, body)))
 
     @router.post(
         "/plants/{plant_id}/ids", response_model=AlertReceipt, responses=errors(404), openapi_extra=_ALERTS
@@ -114,12 +114,12 @@ def ingest_routes(intake: Intake) -> APIRouter:
     async def send_plant_alerts(plant_id: PlantId, request: Request) -> Response:
         """Suricata alerts or Zeek notices. Those that meet the plant's `ids_rules` raise its IDS flag."""
         body = await read_body(request, limits.MESSAGE_BYTES)
-        return json_reply(orjson.dumps(await intake.take_alerts(plant_id, body, caller(request).may_see)))
+        return json_reply(orjson.dumps(await ingest.take_alerts(plant_id, body, caller(request).may_see)))
 
     @router.post("/ids", response_model=AlertReceipt, openapi_extra=_ALERTS)
     async def send_alerts(request: Request) -> Response:
         """The same, for every plant that the token covers and that has `ids_rules`."""
         body = await read_body(request, limits.MESSAGE_BYTES)
-        return json_reply(orjson.dumps(await intake.take_alerts(None, body, caller(request).may_see)))
+        return json_reply(orjson.dumps(await ingest.take_alerts(None, body, caller(request).may_see)))
 
     return router

@@ -20,7 +20,7 @@ def probe_routes(fleet: Fleet, store: Store, tasks: BackgroundTasks) -> APIRoute
 
     @router.get("/readyz", responses=errors())
     async def readyz() -> schemas.Status:
-        """The estimators are compiled, the store takes writes, no task has died, and the server is not stopping."""
+        """The estimators are compiled, the store takes writes, and the server is not failing or stopping."""
         if fleet.stopping:
             raise Stopping
         tasks.check()

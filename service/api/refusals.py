@@ -32,8 +32,8 @@ def error_reply(error: ServiceError) -> Response:
     return reply
 
 
-class Replying:
-    """Follows what is sent through `send`, so that it can refuse at any point."""
+class ReplyTracker:
+    """Tracks what has been sent through `send`, so that it can report an error in the way still possible."""
 
     def __init__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._scope, self._receive, self._send = scope, receive, send

@@ -17,7 +17,7 @@ logger = logging.getLogger("loopwarden")
 _REFUSALS_LOGGED_A_MINUTE = 120
 
 
-class Traffic:
+class RequestMetrics:
     """ASGI middleware, outside the guard. Headers, queries and bodies are never logged."""
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import TooLarge
 from ..ingest.compression import unpack
 from ..jobs.checks import Checks
-from ..queries.history import History, Part, Span, summary
+from ..queries.history import History, Part, StepRange, summary
 from ..sessions.fleet import PLANT_ID, Fleet
 from . import schemas
 from .access import caller
@@ -101,10 +101,10 @@ def history_routes(history: History) -> APIRouter:
     }
 
     async def read(plant_id: str, part: Part, query: schemas.HistoryQuery) -> Response:
-        span = Span(query.revision, query.from_k, query.to_k)
+        steps = StepRange(query.revision, query.from_k, query.to_k)
         if query.format == "jsonl":
-            return StreamingResponse(await history.lines(plant_id, part, span), media_type=_JSON_LINES)
-        return json_reply(await history.page(plant_id, part, span, query.limit))
+            return StreamingResponse(await history.lines(plant_id, part, steps), media_type=_JSON_LINES)
+        return json_reply(await history.page(plant_id, part, steps, query.limit))
 
     @router.get("/results", response_model=schemas.ResultPage, responses=also_lines)
     async def read_results(plant_id: PlantId, query: ResultQuery) -> Response:
@@ -177,5 +177,5 @@ async def read_body(request: Request, limit: int) -> bytes:
         if (size := size + len(chunk)) > limit:
             raise too_large
     body = await unpack(b"".join(chunks), request.headers.get("content-encoding", ""), limit)
-    request.scope[CHARGE](max(len(body) - size, 0))  # Else a few kilobytes of gzip would pass the backlog.
+    request.scope[CHARGE](max(len(body) - size, 0))  # Else a few kilobytes of gzip would evade the budget.
     return body

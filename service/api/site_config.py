@@ -27,5 +27,5 @@ class Site:
     folders: Mapping[str, Path] = field(default_factory=dict)
     """Served under `/static/`, by a prefix that is empty or ends in a slash."""
     replay_worker: str | None = None
-    """The module that replays an uploaded log; `replays.py` says how it is run."""
+    """The module that replays an uploaded log; `jobs/replays.py` says how it is run."""
     demo: Demo | None = None

@@ -14,15 +14,15 @@ from .. import limits
 from ..errors import RefusedSample, ServiceError, Stopping, TooLarge, Unavailable
 from ..queries.history import History
 from ..sessions.fleet import Fleet
-from ..sessions.memory_budget import Backlog
-from ..sessions.request_batch import Feed
+from ..sessions.memory_budget import MemoryBudget
+from ..sessions.request_batch import OrderedSource
 from ..sessions.session import Session
-from ..sessions.subscribers import Watcher
+from ..sessions.subscribers import Subscriber
 
 STOPPING = "loopwarden.stopping"
 """Marks the disconnect of a forwarding node that stops. Its client still waits for the answers."""
 
-# Sending does not yield while the socket has room, so a long run of it must make way by itself.
+# Sending does not yield while the socket has room, so yield to other tasks after this many sends.
 _SENDS_PER_TURN = 128
 
 
@@ -31,7 +31,9 @@ def socket_routes(fleet: Fleet, history: History) -> APIRouter:
 
     @router.websocket("/stream")
     async def stream(socket: WebSocket, plant_id: str, stop_on_error: bool = False) -> None:
-        connection = _Stream(socket, await fleet.session(plant_id), Feed(stop_on_error), fleet.backlog)
+        connection = _Stream(
+            socket, await fleet.session(plant_id), OrderedSource(stop_on_error), fleet.budget
+        )
         await socket.accept()
         await connection.run()
 
@@ -39,9 +41,9 @@ def socket_routes(fleet: Fleet, history: History) -> APIRouter:
     async def watch(socket: WebSocket, plant_id: str, samples: bool = False) -> None:
         annotator = history.annotator(plant_id) if samples else None
         # Joined before the handshake ends, so that a connected viewer misses nothing sent afterwards.
-        with (await fleet.session(plant_id)).audience.join(annotator) as watcher:
+        with (await fleet.session(plant_id)).subscribers.join(annotator) as subscriber:
             await socket.accept()
-            await _until_either_ends(_ignore_input(socket), _show(socket, watcher))
+            await _until_either_ends(_ignore_input(socket), _show(socket, subscriber))
 
     return router
 
@@ -62,11 +64,13 @@ async def close_with(socket: WebSocket, error: ServiceError) -> None:
 class _Stream:
     """Reads ahead of its answers, up to a bound; past it, TCP slows the sender down."""
 
-    def __init__(self, socket: WebSocket, session: Session, feed: Feed, backlog: Backlog) -> None:
+    def __init__(
+        self, socket: WebSocket, session: Session, source: OrderedSource, budget: MemoryBudget
+    ) -> None:
         self._socket = socket
         self._session = session
-        self._feed = feed
-        self._backlog = backlog
+        self._source = source
+        self._budget = budget
         self._unanswered: deque[tuple[asyncio.Future[Any], int]] = deque()
         self._bytes = 0
         self._received = asyncio.Event()
@@ -81,28 +85,28 @@ class _Stream:
             self._session.closed.remove_done_callback(self._expect)
             # What has been read is still taken, so it counts until then.
             for reply, size in self._unanswered:
-                reply.add_done_callback(lambda _, size=size: self._backlog.remove(size))  # type: ignore[misc]
+                reply.add_done_callback(lambda _, size=size: self._budget.remove(size))  # type: ignore[misc]
 
     async def _read(self) -> None:
         while (message := await self._socket.receive())["type"] == "websocket.receive":
             text = message.get("text")
             body = message["bytes"] if text is None else text.encode()
-            self._expect(self._session.submit(body, self._feed), self._session.weigh(body))
+            self._expect(self._session.submit(body, self._source), self._session.weight_of(body))
             while len(self._unanswered) >= limits.STREAM_MESSAGES or self._bytes >= limits.STREAM_BYTES:
                 self._answered.clear()
                 await self._answered.wait()
-            while not self._backlog.has_room(self._bytes):
-                await self._backlog.shrunk()
+            while not self._budget.has_room(self._bytes):
+                await self._budget.shrunk()
         if STOPPING in message:
             last: asyncio.Future[ServiceError] = asyncio.Future()
             last.set_result(Stopping())
             self._expect(last)
-            await asyncio.Future()  # Until the answers reach it.
+            await asyncio.Future()  # Cancelled once `_answer` reaches that error.
 
     def _expect(self, reply: asyncio.Future[Any], size: int = 0) -> None:
         self._unanswered.append((reply, size))
         self._bytes += size
-        self._backlog.add(size)
+        self._budget.add(size)
         self._received.set()
 
     async def _answer(self) -> None:
@@ -115,7 +119,7 @@ class _Stream:
             await _send(self._socket, self._message(await reply))
             self._unanswered.popleft()
             self._bytes -= size
-            self._backlog.remove(size)
+            self._budget.remove(size)
             self._answered.set()
             if (sent := sent + 1) % _SENDS_PER_TURN == 0:
                 await asyncio.sleep(0)
@@ -124,15 +128,15 @@ class _Stream:
         """Raises a refusal that ends the stream."""
         if isinstance(outcome, bytes):
             return outcome
-        if self._feed.stop_on_error or not isinstance(outcome, RefusedSample | TooLarge):
+        if self._source.stop_on_error or not isinstance(outcome, RefusedSample | TooLarge):
             raise outcome
         return orjson.dumps(outcome.to_json())
 
 
-async def _show(socket: WebSocket, watcher: Watcher) -> None:
+async def _show(socket: WebSocket, subscriber: Subscriber) -> None:
     while True:
         for _ in range(_SENDS_PER_TURN):
-            await _send(socket, await watcher.next_message())
+            await _send(socket, await subscriber.next_message())
         await asyncio.sleep(0)
 
 

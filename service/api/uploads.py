@@ -1,4 +1,4 @@
-"""Keeps the bodies of HTTP requests within the server's backlog."""
+"""Keeps the bodies of HTTP requests within the server's memory budget."""
 
 import asyncio
 
@@ -6,7 +6,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from .. import limits
 from ..errors import RequestTimeout, Unavailable
-from ..sessions.memory_budget import Backlog
+from ..sessions.memory_budget import MemoryBudget
 
 CHARGE = "loopwarden.charge"
 """The key in a request's scope of a function that counts more bytes as the request's, or refuses them."""
@@ -15,8 +15,8 @@ CHARGE = "loopwarden.charge"
 class Uploads:
     """ASGI middleware. A body counts from its arrival until its request is answered."""
 
-    def __init__(self, app: ASGIApp, backlog: Backlog) -> None:
-        self._app, self._backlog = app, backlog
+    def __init__(self, app: ASGIApp, budget: MemoryBudget) -> None:
+        self._app, self._budget = app, budget
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
@@ -26,8 +26,8 @@ class Uploads:
         def charge(size: int) -> None:
             nonlocal held
             held += size
-            self._backlog.add(size)
-            if not self._backlog.has_room(held):
+            self._budget.add(size)
+            if not self._budget.has_room(held):
                 raise Unavailable(
                     f"more than {limits.BACKLOG_BYTES // limits.MIB} MiB of requests wait for an answer; "
                     "send this one again shortly"
@@ -50,4 +50,4 @@ class Uploads:
         try:
             await self._app(scope, counted, send)
         finally:
-            self._backlog.remove(held)
+            self._budget.remove(held)

@@ -14,7 +14,7 @@ _FRAME = struct.Struct("!II")  # The lengths of a message's JSON and of its payl
 _PAYLOADS = ("body", "bytes", "text")
 
 
-class Broken(Unavailable):
+class TunnelBroken(Unavailable):
     def __init__(self) -> None:
         super().__init__(
             "the node that owns the plant does not answer, and another will take it over; samples that "
@@ -73,11 +73,11 @@ class Pipe:
             self._emptied.clear()
             await self._emptied.wait()
         if self._closed:
-            raise Broken
+            raise TunnelBroken
 
     async def _more(self) -> None:
         if self._closed:
-            raise Broken
+            raise TunnelBroken
         self._filled.clear()
         await self._filled.wait()
 

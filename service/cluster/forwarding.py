@@ -10,14 +10,14 @@ from typing import Any
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..access.callers import Caller, Role
-from ..api.refusals import Refusal, Replying
+from ..api.refusals import Refusal, ReplyTracker
 from ..api.scope import CALLER, REFUSAL, TARGET
 from ..api.sockets import STOPPING
 from ..errors import Moving, ServiceError, Unavailable
 from ..sessions.fleet import PLANT_ID
-from .asgi_codec import Broken
+from .asgi_codec import TunnelBroken
 from .membership import Membership
-from .ownership import Custody
+from .ownership import Ownership
 from .tunnel import Tunnel, Tunnels
 
 _FORWARDED = "loopwarden.forwarded"
@@ -25,7 +25,7 @@ _CARRIED = ("type", "method", "scheme", "path", "raw_path", "query_string", "htt
 # The first node has checked the token, so it goes no further.
 _HEADERS = (b"content-type", b"content-length", b"content-encoding")
 _HANDOVER_SECONDS = 3
-"""A request waits this long for a plant that is moving, which a clean stop takes far less than."""
+"""How long a request waits for a plant that is changing owner. After a clean stop that takes far less."""
 
 _READS = ("GET", "HEAD")
 
@@ -37,24 +37,26 @@ class Forwarder:
         self,
         membership: Membership,
         tunnels: Tunnels,
-        custody: Custody,
+        ownership: Ownership,
         plant_of_alarm: Callable[[str, Caller], Awaitable[str]],
     ) -> None:
         self.stopping = asyncio.Event()
-        self._membership, self._tunnels, self._custody = membership, tunnels, custody
+        self._membership, self._tunnels, self._ownership = membership, tunnels, ownership
         self._plant_of_alarm = plant_of_alarm
 
     def middleware(self, app: ASGIApp) -> ASGIApp:
-        """It stands behind the guard."""
+        """Must run after the access guard."""
 
         async def route(scope: Scope, receive: Receive, send: Send) -> None:
-            replying = Replying(scope, receive, send)
+            tracker = ReplyTracker(scope, receive, send)
             try:
-                if await self._forward(scope, receive, replying.send):
+                if await self._forward(scope, receive, tracker.send):
                     return
             except ServiceError as error:
-                return await replying.refuse(error)
-            await app(scope, receive, partial(self._signing, send) if scope["type"] == "http" else send)
+                return await tracker.refuse(error)
+            await app(
+                scope, receive, partial(self._add_node_header, send) if scope["type"] == "http" else send
+            )
 
         return route
 
@@ -73,23 +75,23 @@ class Forwarder:
             except ServiceError as error:
                 return await tunnel.send({"type": "declined", "reason": error.message})
         await tunnel.send({"type": "taken"})
-        # Only this shows that the other node was told. Else it may ask again, and a reset would run twice.
+        # Wait for proof that the other node got "taken". Else it could retry, and a reset would run twice.
         unread = [await tunnel.receive()]
 
         async def receive() -> Message:
             try:
                 return unread.pop() if unread else await tunnel.receive()
-            except Broken:
+            except TunnelBroken:
                 return {"type": f"{scope['type']}.disconnect", "code": 1006}
 
         async def send(message: Message) -> None:
-            with suppress(Broken):  # `receive` tells that the client has gone.
+            with suppress(TunnelBroken):  # `receive` tells that the client has gone.
                 await tunnel.send(message)
 
         await app(scope, receive, send)
         await send({"type": "ended", "refusal": REFUSAL in scope and list(scope[REFUSAL])})
 
-    async def _signing(self, send: Send, message: Message) -> None:
+    async def _add_node_header(self, send: Send, message: Message) -> None:
         if message["type"] == "http.response.start":
             signature = (b"loopwarden-node", self._membership.node.encode())
             message = {**message, "headers": [*message.get("headers", ()), signature]}
@@ -104,7 +106,7 @@ class Forwarder:
             node = scope["path"].rpartition("/")[2].partition(".")[0]
             if node == self._membership.node or node not in self._membership.nodes:
                 return False
-            await self._carry(node, None, scope, receive, send)
+            await self._forward_to(node, None, scope, receive, send)
             return True
         if endpoint.method in _READS or endpoint.path.endswith("/replay"):
             return False
@@ -122,7 +124,7 @@ class Forwarder:
                 if (owner := self._membership.owner(plant)) == self._membership.node:
                     await self._take(plant, scope)
                     return False
-                await self._carry(str(owner), plant, scope, receive, send)
+                await self._forward_to(str(owner), plant, scope, receive, send)
             except Moving:
                 if time.monotonic() >= deadline or self.stopping.is_set():
                     raise
@@ -132,15 +134,17 @@ class Forwarder:
                 return True
 
     async def _take(self, plant: str, scope: Scope) -> None:
-        await self._custody.take(plant, create=scope.get("method") == "PUT")
+        await self._ownership.take(plant, create=scope.get("method") == "PUT")
 
-    async def _carry(self, node: str, plant: str | None, scope: Scope, receive: Receive, send: Send) -> None:
+    async def _forward_to(
+        self, node: str, plant: str | None, scope: Scope, receive: Receive, send: Send
+    ) -> None:
         """Raises `Moving` only while nothing of the request has been read."""
         async with self._tunnels.to(node) as tunnel:
             try:
                 await tunnel.send(_opening(plant, scope))
                 answer = await tunnel.receive()
-            except Broken:
+            except TunnelBroken:
                 raise Moving(
                     "the node that owns the plant does not answer; another will take it over"
                 ) from None
@@ -176,7 +180,7 @@ def _opening(plant: str | None, scope: Scope) -> Message:
 
 
 async def _pass_on(receive: Receive, tunnel: Tunnel) -> None:
-    with suppress(Broken):
+    with suppress(TunnelBroken):
         while True:
             await tunnel.send(message := await receive())
             if message["type"].endswith(".disconnect"):

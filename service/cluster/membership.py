@@ -20,10 +20,10 @@ from ..storage.jetstream.stream import Stream
 logger = logging.getLogger("loopwarden")
 
 LEASE_SECONDS = 15
-"""Longer than an election stalls the renewals. NATS removes a lease that is so old."""
+"""NATS removes a lease of this age. It is longer than a NATS leader election can delay a renewal."""
 
 _MARGIN_SECONDS = 1  # For clocks that run at different rates.
-_BEAT_SECONDS = 1
+_HEARTBEAT_SECONDS = 1
 _LEAVING_SECONDS = 3
 
 
@@ -37,20 +37,20 @@ class Membership:
     def __init__(self, client: Client, name: str) -> None:
         self.node = secrets.token_hex(6)
         self.nodes: tuple[str, ...] = ()
-        """Those that hold a lease, as last seen."""
+        """The nodes that hold a lease, as last seen."""
         self.term = 0
         """Rises whenever this node's lease has lapsed. Nothing that it knew before may be relied on."""
         self.failure: str | None = None
         """Why the latest renewal failed."""
         self.duties: list[str] = []
-        """What this node can do for the whole cluster. Its lease tells the others."""
+        """The delivery targets that this node can serve. They are published in its lease."""
         self._duties: dict[str, list[str]] = {}
         self._client = client
         self._leases = f"{name}.lease"
         self._news = f"{name}.news"
-        self._stream = Stream(client, f"{name}-leases", patience=0)
+        self._stream = Stream(client, f"{name}-leases", retry_seconds=0)
         self._held_until = 0.0
-        self._looking = asyncio.Lock()
+        self._refreshing = asyncio.Lock()
         self._changed = asyncio.Event()
 
     async def open(self) -> None:
@@ -75,13 +75,13 @@ class Membership:
         return self.holds_lease and self.owner(key) == self.node
 
     def performs(self, duty: str) -> bool:
-        """Whether it is this node's turn, among those that can."""
+        """Whether this node is the one chosen for a duty, among those that can do it."""
         able = [node for node in self.nodes if duty in self._duties[node]]
         return self.holds_lease and self.node == _chosen(able, duty)
 
     @property
     def changed(self) -> asyncio.Event:
-        """Is set at the next change of the nodes or of this node's lease. Take it before looking."""
+        """Is set at the next change of the nodes or of this node's lease. Get it before reading them."""
         return self._changed
 
     @asynccontextmanager
@@ -90,11 +90,11 @@ class Membership:
 
         async def on_news(_: Msg) -> None:
             with suppress(StorageError):
-                await self.look()
+                await self.refresh()
 
         news = await self._client.subscribe(self._news, cb=on_news)
         try:
-            async with tasks.running("renewing the lease", self._beat()):
+            async with tasks.running("renewing the lease", self._heartbeat()):
                 while not self.holds_lease:
                     await self.changed.wait()
                 yield
@@ -108,8 +108,8 @@ class Membership:
                     await self._client.publish(self._news)
                     await self._client.flush()
 
-    async def look(self) -> None:
-        async with self._looking:
+    async def refresh(self) -> None:
+        async with self._refreshing:
             subjects = await self._stream.subjects(f"{self._leases}.*")
             duties = {}
             for subject in subjects:
@@ -123,13 +123,13 @@ class Membership:
                     self._lapse()
                 self.nodes = nodes
                 logger.info("The cluster has changed", extra={"node": self.node, "nodes": ",".join(nodes)})
-                self._tell()
+                self._notify()
 
     @property
     def _lease(self) -> str:
         return f"{self._leases}.{self.node}"
 
-    async def _beat(self) -> None:
+    async def _heartbeat(self) -> None:
         while True:
             try:
                 await self._renew()
@@ -142,16 +142,16 @@ class Membership:
                     logger.info("The lease is renewed again")
                 self.failure = None
             self._note_lapse()
-            await asyncio.sleep(_BEAT_SECONDS if self.failure is None else _BEAT_SECONDS / 4)
+            await asyncio.sleep(_HEARTBEAT_SECONDS if self.failure is None else _HEARTBEAT_SECONDS / 4)
 
     async def _renew(self) -> None:
         sent = time.monotonic()
         await self._stream.publish(self._lease, orjson.dumps({"duties": self.duties}))
-        await self.look()
+        await self.refresh()
         self._note_lapse()
         is_new, self._held_until = not self._held_until, sent + LEASE_SECONDS - _MARGIN_SECONDS
         if is_new:
-            self._tell()
+            self._notify()
             await self._client.publish(self._news)
 
     def _note_lapse(self) -> None:
@@ -162,9 +162,9 @@ class Membership:
     def _lapse(self) -> None:
         self._held_until = 0.0
         self.term += 1
-        self._tell()
+        self._notify()
 
-    def _tell(self) -> None:
+    def _notify(self) -> None:
         changed, self._changed = self._changed, asyncio.Event()
         changed.set()
 

@@ -1,4 +1,4 @@
-"""One node of a cluster, from its connection to NATS to its farewell."""
+"""One node of a cluster, from connecting to NATS to giving up its lease."""
 
 import asyncio
 import time
@@ -19,7 +19,7 @@ from ..background import BackgroundTasks
 from ..delivery.outbox import Backlogs, delivering
 from ..delivery.targets import Target
 from ..errors import InvalidRequest, NotFound, StartupError, Unavailable
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from ..pipeline.pipeline import Pipeline
 from ..sessions.fleet import Fleet, LoadPlants
 from ..storage.interface import Store
@@ -28,10 +28,10 @@ from ..storage.jetstream.options import NatsOptions
 from ..storage.jetstream.settings import Settings
 from ..storage.jetstream.store import JetStreamStore
 from ..storage.jetstream.tokens import JetStreamTokens
-from ..storage.migration.progress import Journal
+from ..storage.migration.progress import MigrationProgress
 from .forwarding import Forwarder
 from .membership import LEASE_SECONDS, Membership
-from .ownership import Custody, Holdings
+from .ownership import HeldPlants, Ownership
 from .tunnel import Tunnels
 
 _LAST_REPLIES_SECONDS = 3
@@ -39,20 +39,20 @@ _LOADS_AT_ONCE = 32
 
 
 class Node:
-    """A `Deployment`, and its `Relay`."""
+    """A `Deployment`, and its `ClusterForwarder`."""
 
     option = "--nats URLS"
     _store: JetStreamStore
     _fleet: Fleet
-    _custody: Custody
+    _ownership: Ownership
     _forwarder: Forwarder
     _app: ASGIApp | None = None
 
     def __init__(self, client: Client, name: str, tokens: JetStreamTokens, tasks: BackgroundTasks) -> None:
-        self.tokens, self.relay = tokens, self
+        self.tokens, self.cluster = tokens, self
         self._client, self._name, self._tasks = client, name, tasks
         self._membership = Membership(client, name)
-        self._holdings = Holdings(self._membership)
+        self._held = HeldPlants(self._membership)
         self.node = self._membership.node
         self._tunnels = Tunnels(client, name, self.node)
 
@@ -60,26 +60,26 @@ class Node:
     @asynccontextmanager
     async def connected(cls, options: NatsOptions, tasks: BackgroundTasks) -> AsyncIterator[Self]:
         async with connected(options) as client:
-            (await Journal.read(client, options.name)).require_finished()
+            (await MigrationProgress.read(client, options.name)).require_finished()
             tokens = JetStreamTokens(await Settings.open(client, options.name))
             async with tokens.following(tasks):
                 yield cls(client, options.name, tokens, tasks)
 
     async def open_store(self) -> Store:
         await self._membership.open()
-        self._store = await JetStreamStore.open(self._client, self._name, self._holdings)
+        self._store = await JetStreamStore.open(self._client, self._name, self._held)
         return self._store
 
     @asynccontextmanager
-    async def keeping(
-        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    async def before_serving(
+        self, fleet: Fleet, ingest: IngestManager, targets: Sequence[Target]
     ) -> AsyncIterator[Backlogs]:
         async def plant_of_alarm(alarm_id: str, caller: Caller) -> str:
             return (await fleet.alarms.find(alarm_id, caller.may_see)).plant
 
         self._fleet = fleet
-        self._custody = Custody(self._membership, self._holdings, self._store, fleet, intake)
-        self._forwarder = Forwarder(self._membership, self._tunnels, self._custody, plant_of_alarm)
+        self._ownership = Ownership(self._membership, self._held, self._store, fleet, ingest)
+        self._forwarder = Forwarder(self._membership, self._tunnels, self._ownership, plant_of_alarm)
         self._membership.duties = [target.name for target in targets]
         async with delivering(
             targets, self._store.alarms, fleet.alarms, self._tasks, self._membership.performs
@@ -87,12 +87,12 @@ class Node:
             yield backlogs
 
     @asynccontextmanager
-    async def working(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
+    async def while_serving(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
         self._app = app
         fleet.ready.set()
         async with self._tunnels.serving(partial(self._forwarder.serve, app), self._tasks):
             try:
-                async with self._membership.joined(self._tasks), self._custody.following(self._tasks):
+                async with self._membership.joined(self._tasks), self._ownership.following(self._tasks):
                     try:
                         await load_plants(partial(self._install, asyncio.Semaphore(_LOADS_AT_ONCE)))
                         yield
@@ -131,10 +131,10 @@ class Node:
         )
         raise kind(document["error"]["message"])
 
-    async def _install(self, turns: asyncio.Semaphore, plant_id: str, pipeline: Pipeline) -> int:
+    async def _install(self, slots: asyncio.Semaphore, plant_id: str, pipeline: Pipeline) -> int:
         """Its owner may be a node that has died, and whose lease has yet to run out."""
         path, document = f"/v1/plants/{plant_id}?replace=true", orjson.dumps(pipeline.plant.document)
-        async with turns:
+        async with slots:
             deadline = time.monotonic() + 2 * LEASE_SECONDS
             while True:
                 try:

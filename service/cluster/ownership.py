@@ -8,7 +8,7 @@ from weakref import WeakValueDictionary
 
 from ..background import BackgroundTasks
 from ..errors import Moving, ServiceError, StorageError
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from ..sessions.fleet import Fleet
 from ..storage.jetstream.store import JetStreamStore
 from .membership import Membership
@@ -18,11 +18,11 @@ logger = logging.getLogger("loopwarden")
 _AT_ONCE = 64
 _RETRY_SECONDS = 1
 _REVIEW_SECONDS = 60
-"""A plant can be created by a node that is just losing it, and then no change would bring it here."""
+"""Ownership is also checked this often: a node may create a plant just as it stops being its owner."""
 
 
-class Holdings:
-    """The store's `Rights`: a plant is held from its takeover, for as long as that same lease lasts."""
+class HeldPlants:
+    """The store's `WriteRights`: a plant is held from its takeover, for as long as that same lease lasts."""
 
     def __init__(self, membership: Membership) -> None:
         self.terms: dict[str, int] = {}
@@ -42,20 +42,25 @@ class Holdings:
             self.lost.set()
 
 
-class Custody:
+class Ownership:
     """All that a node remembers of a plant is dropped when it goes, and read anew when it comes."""
 
     def __init__(
-        self, membership: Membership, holdings: Holdings, store: JetStreamStore, fleet: Fleet, intake: Intake
+        self,
+        membership: Membership,
+        held: HeldPlants,
+        store: JetStreamStore,
+        fleet: Fleet,
+        ingest: IngestManager,
     ) -> None:
-        self._membership, self._holdings = membership, holdings
-        self._store, self._fleet, self._intake = store, fleet, intake
-        self._turns: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+        self._membership, self._held = membership, held
+        self._store, self._fleet, self._ingest = store, fleet, ingest
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     async def take(self, plant: str, create: bool = False) -> None:
         """Be the plant's writer, if it exists or is about to. The caller has found this node its owner."""
-        async with self._turns.setdefault(plant, asyncio.Lock()):
-            if self._holdings.holds(plant):
+        async with self._locks.setdefault(plant, asyncio.Lock()):
+            if self._held.holds(plant):
                 return
             await self._release(plant)
             self._membership.require_lease()
@@ -63,26 +68,26 @@ class Custody:
                 raise Moving
             if not create and await self._store.revision(plant) is None:
                 return self._fleet.adopt(plant, None)
-            self._holdings.terms[plant] = self._membership.term
+            self._held.terms[plant] = self._membership.term
             try:
                 revision = await self._store.claim(plant)
             except BaseException:
-                self._holdings.lose(plant)
+                self._held.lose(plant)
                 raise
             self._fleet.adopt(plant, revision)
             if revision is not None:
-                self._intake.adopt(revision)
+                self._ingest.adopt(revision)
 
     @asynccontextmanager
     async def following(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
-        """Take over plants that nobody asks for too: a silent feed and a shelf's end need an owner."""
+        """Take over plants even without a request: only an owner notices silence or ends a shelf."""
         async with tasks.running("taking plants over", self._follow()):
             yield
 
     async def _follow(self) -> None:
         while not self._fleet.stopping:
-            signals = [self._membership.changed, self._holdings.lost]
-            self._holdings.lost.clear()
+            signals = [self._membership.changed, self._held.lost]
+            self._held.lost.clear()
             try:
                 await self._review()
             except ServiceError as error:
@@ -97,28 +102,28 @@ class Custody:
                     wait.cancel()
 
     async def _review(self) -> None:
-        if self._holdings.terms and self._membership.holds_lease:
+        if self._held.terms and self._membership.holds_lease:
             with suppress(ServiceError):  # A failed write may be the first sign of a new owner.
-                await self._membership.look()
-        await _for_each([plant for plant in self._holdings.terms if not self._keeps(plant)], self._let_go)
+                await self._membership.refresh()
+        await _for_each([plant for plant in self._held.terms if not self._keeps(plant)], self._let_go)
         if self._membership.holds_lease:
-            unheld = [plant for plant in await self._store.reader.names() if not self._holdings.holds(plant)]
+            unheld = [plant for plant in await self._store.reader.names() if not self._held.holds(plant)]
             await _for_each(list(filter(self._membership.owns, unheld)), self.take)
 
     def _keeps(self, plant: str) -> bool:
-        return self._holdings.holds(plant) and self._membership.owns(plant)
+        return self._held.holds(plant) and self._membership.owns(plant)
 
     async def _let_go(self, plant: str) -> None:
-        async with self._turns.setdefault(plant, asyncio.Lock()):
+        async with self._locks.setdefault(plant, asyncio.Lock()):
             if not self._keeps(plant):
                 await self._release(plant)
 
     async def _release(self, plant: str) -> None:
         """Samples that wait are still answered, if the plant is still held."""
-        if plant in self._holdings.terms:
-            self._intake.release(plant)
+        if plant in self._held.terms:
+            self._ingest.release(plant)
             await self._fleet.release(plant)
-            del self._holdings.terms[plant]
+            del self._held.terms[plant]
             self._store.release(plant)
 
 

@@ -18,7 +18,7 @@ from nats.aio.client import Client
 from nats.aio.msg import Msg
 
 from ..background import BackgroundTasks
-from .asgi_codec import Broken, Pipe
+from .asgi_codec import Pipe, TunnelBroken
 
 logger = logging.getLogger("loopwarden")
 
@@ -32,7 +32,7 @@ _DONE, _AGAIN, _GONE = b"+", b"~", b"-"
 
 
 class Tunnel:
-    """One end. Both of its methods raise `Broken` once the other end is gone."""
+    """One end. Both of its methods raise `TunnelBroken` once the other end is gone."""
 
     def __init__(self) -> None:
         self.incoming, self.outgoing = Pipe(), Pipe()
@@ -48,7 +48,7 @@ Serve = Callable[[Tunnel], Awaitable[None]]
 
 
 class Tunnels:
-    """Those of one node, in both directions."""
+    """One node's tunnels, to and from other nodes."""
 
     def __init__(self, client: Client, name: str, node: str) -> None:
         self._client, self._prefix, self._node = client, f"{name}.node", node
@@ -66,7 +66,7 @@ class Tunnels:
                 chunk = await tunnel.outgoing.take()
                 while (reply := await self._ask(subject, verb, chunk)) == _AGAIN:
                     pass
-                if reply == _GONE:  # It has finished, and its last words are still to be pulled.
+                if reply == _GONE:  # The owner has finished; `pull` still fetches the rest of its reply.
                     return tunnel.outgoing.close()
                 verb = "push"
                 opened.set()
@@ -80,7 +80,7 @@ class Tunnels:
         async def carry(direction: Callable[[], Awaitable[None]]) -> None:
             try:
                 await direction()
-            except (Broken, nats.errors.Error, OSError):
+            except (TunnelBroken, nats.errors.Error, OSError):
                 tunnel.close()
 
         tasks = [asyncio.create_task(carry(direction)) for direction in (push, pull)]
@@ -116,7 +116,7 @@ class Tunnels:
             await asyncio.gather(*self._tasks, return_exceptions=True)
 
     async def finished(self) -> None:
-        """Wait until the other nodes have fetched all that this one had to say."""
+        """Wait until the other nodes have fetched all of this one's replies."""
         while self._open:  # noqa: ASYNC110
             await asyncio.sleep(0.01)
 
@@ -137,7 +137,7 @@ class Tunnels:
                         reply = _DONE
             except TimeoutError:
                 reply = _AGAIN
-            except Broken:
+            except TunnelBroken:
                 pass
         with suppress(nats.errors.Error):
             await self._client.publish(request.reply, reply)
@@ -145,7 +145,7 @@ class Tunnels:
     async def _run(self, tunnel: Tunnel, serve: Serve) -> None:
         try:
             await serve(tunnel)
-        except Broken:
+        except TunnelBroken:
             pass
         except Exception:
             logger.exception("A request from another node failed")

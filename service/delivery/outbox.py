@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 
 import orjson
 
-from ..alarms.manager import Alarms
+from ..alarms.manager import AlarmManager
 from ..background import BackgroundTasks
 from ..errors import ServiceError
 from ..storage.alarm_interface import AlarmStore
@@ -22,14 +22,14 @@ _POLL_SECONDS = 0.25
 _PAGE = 200
 
 Backlogs = Callable[[], Awaitable[dict[str, int]]]
-"""Tells how many events each target has yet to be given or to skip."""
+"""Returns, for each target, the number of events after its cursor."""
 
 
 @asynccontextmanager
 async def delivering(
     targets: Sequence[Target],
     store: AlarmStore,
-    alarms: Alarms,
+    alarms: AlarmManager,
     tasks: BackgroundTasks,
     on_duty: Callable[[str], bool] | None = None,
 ) -> AsyncIterator[Backlogs]:
@@ -37,39 +37,41 @@ async def delivering(
 
     In a cluster, `on_duty` tells whether a target is this node's to serve now.
     """
-    couriers = [_Courier(target, store, await store.open_cursor(target.name), on_duty) for target in targets]
-    alarms.listeners += [courier.news for courier in couriers]
+    workers = [
+        _TargetWorker(target, store, await store.open_cursor(target.name), on_duty) for target in targets
+    ]
+    alarms.listeners += [worker.new_events for worker in workers]
 
     async def backlogs() -> dict[str, int]:
         return {each.name: await store.count_after(await store.open_cursor(each.name)) for each in targets}
 
     try:
-        async with tasks.running("delivery", *(courier.run() for courier in couriers)):
+        async with tasks.running("delivery", *(worker.run() for worker in workers)):
             yield backlogs
     finally:
         for target in targets:
             await target.sender.close()
 
 
-class _Courier:
+class _TargetWorker:
     """The cursor moves only after a delivery, so a crash repeats events and loses none."""
 
     def __init__(
         self, target: Target, store: AlarmStore, cursor: int, on_duty: Callable[[str], bool] | None
     ) -> None:
-        self.news = asyncio.Event()
+        self.new_events = asyncio.Event()
         self._target, self._store, self._cursor = target, store, cursor
         self._on_duty = on_duty
         self._delay = 0.0
 
     async def run(self) -> None:
         while True:
-            self.news.clear()
+            self.new_events.clear()
             try:
                 if not await self._deliver_page():
                     with suppress(TimeoutError):  # Other nodes' events come without notice.
                         async with asyncio.timeout(None if self._on_duty is None else _POLL_SECONDS):
-                            await self.news.wait()
+                            await self.new_events.wait()
             except Exception as error:
                 self._delay = min(max(2 * self._delay, _FIRST_RETRY_SECONDS), _LONGEST_RETRY_SECONDS)
                 logger.warning(
@@ -93,14 +95,14 @@ class _Courier:
         for start in range(0, len(wanted), sender.batch):
             batch = wanted[start : start + sender.batch]
             await sender.send([row.body for row in batch])
-            await self._reach(batch[-1].number)
+            await self._move_cursor(batch[-1].number)
             if self._delay:
                 logger.info("Delivery to %r works again", self._target.name)
                 self._delay = 0
         if rows and rows[-1].number != self._cursor:
-            await self._reach(rows[-1].number)
+            await self._move_cursor(rows[-1].number)
         return bool(rows)
 
-    async def _reach(self, number: int) -> None:
+    async def _move_cursor(self, number: int) -> None:
         self._cursor = number
         await self._store.move_cursor(self._target.name, number)

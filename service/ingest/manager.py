@@ -1,4 +1,4 @@
-"""Takes tags and IDS alerts for all the plants of a server, and keeps the time for their feeds."""
+"""Takes tags and IDS alerts for all the plants of a server, and runs their feeds' timers."""
 
 import asyncio
 import logging
@@ -13,7 +13,7 @@ import orjson
 from ..background import BackgroundTasks
 from ..errors import InvalidRequest, Moving, NotFound, ServiceError, Stopping
 from ..sessions.fleet import Fleet
-from ..sessions.forwarding import Relay
+from ..sessions.forwarding import ClusterForwarder
 from ..storage.interface import Revision, Store
 from .ids.alerts import Alert, read_alerts
 from .ids.rules import Rules
@@ -26,9 +26,9 @@ _RETRY_SECONDS = 5
 _RESUMED_AT_ONCE = 64
 
 
-class Intake:
-    def __init__(self, fleet: Fleet, store: Store, relay: Relay | None) -> None:
-        self._fleet, self._store, self._relay = fleet, store, relay
+class IngestManager:
+    def __init__(self, fleet: Fleet, store: Store, cluster: ClusterForwarder | None) -> None:
+        self._fleet, self._store, self._cluster = fleet, store, cluster
         self._adopted: dict[str, int] = {}
         self._has_rules: dict[int, bool | None] = {}  # by the revision's serial
         self._feeds: dict[str, TagFeed] = {}
@@ -38,7 +38,7 @@ class Intake:
         return await (await self._feed(plant_id)).take(body)
 
     def adopt(self, revision: Revision) -> None:
-        """Take up the stored feed: one that never returns after a restart must raise its alarm too."""
+        """Resume the stored feed, so that one that stays silent after a restart still raises its alarm."""
         self._adopted[revision.plant] = revision.number
 
     def release(self, plant_id: str) -> None:
@@ -56,10 +56,10 @@ class Intake:
         else:
             for watched in filter(may_see, await self._with_rules()):
                 with suppress(NotFound, InvalidRequest):  # It was deleted or replaced meanwhile.
-                    if self._relay is None:
+                    if self._cluster is None:
                         matched[watched] = await self._match(watched, alerts)
                     else:
-                        reply = await self._relay.call("POST", f"/v1/plants/{watched}/ids", body)
+                        reply = await self._cluster.call("POST", f"/v1/plants/{watched}/ids", body)
                         matched |= reply["matched"]
         return {"alerts": len(alerts), "matched": matched} | rejections.to_json()
 
@@ -67,7 +67,7 @@ class Intake:
     async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Close overdue slots and watch for silence, from when the fleet is ready."""
         try:
-            async with tasks.running("tag feeds", self._resume_all(), self._keep_time()):
+            async with tasks.running("tag feeds", self._resume_all(), self._run_periodically()):
                 yield
         finally:
             ticks = list(self._ticking.values())
@@ -107,7 +107,7 @@ class Intake:
             self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
         return self._feeds[plant_id]
 
-    async def _keep_time(self) -> None:
+    async def _run_periodically(self) -> None:
         await self._fleet.ready.wait()
         while not self._fleet.stopping:
             for plant_id, session in self._fleet.sessions():

@@ -1,4 +1,4 @@
-"""One plant's assembler, kept durable, and the watch on its silence."""
+"""One plant's assembler, kept durable, and the check whether its feed is silent."""
 
 import asyncio
 import time
@@ -9,14 +9,14 @@ import orjson
 from ...estimators import Plant
 from .. import limits
 from ..errors import RefusedSample, ServiceError, Unavailable
-from ..sessions.request_batch import Feed, longest_list
+from ..sessions.request_batch import OrderedSource, longest_list
 from ..sessions.session import Session
 from ..storage.interface import Store
 from .assembler import Assembler
 from .formats.common import Rejections
 from .formats.gateway_json import read_values
 
-# Bounds one turn's samples, as a count of values: a few sparse stamps can close very many slots.
+# Bounds the samples closed at once, as a count of values: a few sparse stamps can close very many slots.
 _TURN_VALUES = 200_000
 
 
@@ -32,7 +32,7 @@ class TagFeed:
         self.reported: bool | None = None
         """Whether the alarms were last told that it is silent. None if they may think either."""
         self._id, self._store = plant_id, store
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._loaded: tuple[Plant, Assembler] | None = None
         self._has_tags = False
         self._watched = time.monotonic()
@@ -41,7 +41,7 @@ class TagFeed:
     async def take(self, body: bytes) -> dict[str, Any]:
         """Returns the reply, once every accepted value is on disk."""
         arrived = time.time()
-        async with self._turn:
+        async with self._lock:
             assembler, revision = await self._load()
             if assembler.waiting > limits.WAITING_VALUES:
                 raise Unavailable("too many values wait in open slots; send these again shortly")
@@ -66,9 +66,9 @@ class TagFeed:
 
     async def tick(self) -> bool | None:
         """Close the slots that have waited long enough. Tells whether the feed is silent; None if unknown."""
-        if self._turn.locked():
+        if self._lock.locked():
             return None
-        async with self._turn:
+        async with self._lock:
             assembler, _ = await self._load()
             assert self._loaded is not None
             loaded = self._loaded
@@ -109,7 +109,7 @@ class TagFeed:
         most = min(longest_list(plant), _TURN_VALUES // len(assembler.names))
         samples = await asyncio.to_thread(assembler.close, time.time(), most)
         if samples:
-            outcome = await self.session.submit(orjson.dumps(samples), Feed(assembled=True))
+            outcome = await self.session.submit(orjson.dumps(samples), OrderedSource(assembled=True))
             if isinstance(outcome, RefusedSample):
                 raise Unavailable(f"the plant changed meanwhile ({outcome.message}); send the values again")
             if isinstance(outcome, ServiceError):

@@ -4,7 +4,7 @@ import asyncio
 
 from .. import limits
 from ..errors import CheckTimeout, InvalidPlant
-from .subprocesses import Turns, run_worker
+from .subprocesses import JobQueue, run_worker
 
 
 class Checks:
@@ -14,12 +14,12 @@ class Checks:
         self, seconds: float = limits.CHECK_SECONDS, wait: float = limits.CHECK_WAIT_SECONDS
     ) -> None:
         self._seconds = seconds
-        self._turns = Turns(limits.CHECKS_WAITING, wait, "other plants are being checked")
+        self._queue = JobQueue(limits.CHECKS_WAITING, wait, "other plants are being checked")
 
     async def run(self, plant_file: bytes, arrival_rate: float | None, within: float | None = None) -> bytes:
         """The report on a plant file in YAML or JSON, as JSON."""
         arguments = ["" if value is None else repr(value) for value in (arrival_rate, within)]
-        async with self._turns.take():
+        async with self._queue.take():
             work = run_worker("check", f"{__package__}.check_worker", arguments, plant_file, InvalidPlant)
             try:
                 return await asyncio.wait_for(work, self._seconds)

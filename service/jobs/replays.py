@@ -18,7 +18,7 @@ import orjson
 from .. import limits
 from ..errors import InvalidLog, NotFound, ReplayTimeout, TooLarge
 from ..queries.history import History
-from .subprocesses import Turns, run_worker
+from .subprocesses import JobQueue, run_worker
 
 
 class Report(NamedTuple):
@@ -33,7 +33,7 @@ class Reports:
 
     def __init__(self, seconds: float = limits.REPORT_SECONDS, size: int = limits.REPORTS_BYTES) -> None:
         self.prefix = ""
-        """Of each key. In a cluster it names the node."""
+        """The start of each key. In a cluster it names the node."""
         self._seconds, self._size = seconds, size
         self._kept: dict[str, Report] = {}
 
@@ -62,7 +62,7 @@ class Replays:
     def __init__(self, history: History, worker: str | None, seconds: float = limits.REPLAY_SECONDS) -> None:
         self.reports = Reports()
         self._history, self._worker, self._seconds = history, worker, seconds
-        self._turns = Turns(
+        self._queue = JobQueue(
             limits.REPLAYS_WAITING, limits.REPLAY_WAIT_SECONDS, "other logs are being replayed"
         )
 
@@ -71,7 +71,7 @@ class Replays:
         if self._worker is None:
             raise NotFound("this server replays no logs; `loopwarden serve` starts one that does")
         document = await self._history.current_document(plant_id)
-        async with self._turns.take():
+        async with self._queue.take():
             try:
                 async with asyncio.timeout(self._seconds):
                     files = {

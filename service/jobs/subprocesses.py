@@ -19,8 +19,8 @@ REFUSED = 65
 logger = logging.getLogger("loopwarden")
 
 
-class Turns:
-    """Lets one in, and `most` wait for `seconds`. The rest are told `busy`."""
+class JobQueue:
+    """Runs one job at a time. Up to `most` wait, for up to `seconds`; others are refused with `busy`."""
 
     def __init__(self, most: int, seconds: float, busy: str) -> None:
         self._most, self._seconds, self._busy = most, seconds, busy
@@ -78,7 +78,7 @@ async def run_worker(
     )
     try:
         _bound_memory(worker.pid)
-        output, complaints = await worker.communicate(given)
+        output, stderr = await worker.communicate(given)
     finally:
         if worker.returncode is None:
             with suppress(ProcessLookupError):
@@ -86,12 +86,12 @@ async def run_worker(
             await worker.communicate()
     if worker.returncode == REFUSED:
         raise refusal(output.decode())
-    if worker.returncode and b"MemoryError" in complaints[-2000:]:
+    if worker.returncode and b"MemoryError" in stderr[-2000:]:
         raise TooLarge(
             f"the {job} needs more than {limits.WORKER_BYTES // limits.MIB} MiB of memory; "
             f"`loopwarden {job}` has no limit"
         )
     if worker.returncode:
-        logger.error("A %s ended with status %s: %r", job, worker.returncode, complaints[-2000:])
+        logger.error("A %s ended with status %s: %r", job, worker.returncode, stderr[-2000:])
         raise ServiceError(f"the {job} failed; the server's log has the details")
     return output

@@ -4,14 +4,16 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 
 from ..delivery.outbox import Backlogs
 from ..errors import StorageError
-from ..sessions.forwarding import Relay
+from ..sessions.forwarding import ClusterForwarder
 from ..storage.interface import Store
 from ..storage.retention import Retention
 
 
 class StoreMetrics:
-    def __init__(self, store: Store, retention: Retention, backlogs: Backlogs, relay: Relay | None) -> None:
-        self._relay = relay
+    def __init__(
+        self, store: Store, retention: Retention, backlogs: Backlogs, cluster: ClusterForwarder | None
+    ) -> None:
+        self._cluster = cluster
         self._store, self._retention, self._backlogs = store, retention, backlogs
 
     async def read(self) -> list[Metric]:
@@ -37,7 +39,7 @@ class StoreMetrics:
             ),
             *(
                 GaugeMetricFamily(f"loopwarden_cluster_{name}", meaning, value)
-                for name, meaning, value in (self._relay.gauges() if self._relay else ())
+                for name, meaning, value in (self._cluster.gauges() if self._cluster else ())
             ),
             backlog,
         ]

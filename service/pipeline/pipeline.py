@@ -10,7 +10,7 @@ import orjson
 from ...estimators import SampleError, SnapshotError, create_estimator
 from ..errors import InvalidSample, RefusedSample
 from .samples import Outages, Sample, parse_sample
-from .timeline import Entry, Position, Timeline
+from .timeline import PlacedSample, Position, Timeline
 
 if TYPE_CHECKING:
     from ...estimators import Plant
@@ -67,7 +67,7 @@ class Pipeline:
             raise
         return parsed
 
-    def estimate(self, entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    def estimate(self, entries: Sequence[PlacedSample]) -> list[dict[str, Any]]:
         """Run the estimator over entries that the timeline has just placed."""
         if not entries:
             return []
@@ -80,22 +80,22 @@ class Pipeline:
             row["t"] = sample.t
             row["revision"] = self.revision
             if sample.out is not None or self._settling:
-                self._excuse(row, sample.out or Outages(False, ()))
+                self._suppress_alarm(row, sample.out or Outages(False, ()))
         return rows
 
-    def _line(self, entry: Entry) -> list[float | None]:
+    def _line(self, entry: PlacedSample) -> list[float | None]:
         sample = entry.sample
         y = sample.y if sample.out is None else self._in_service(sample.y, sample.out)
         rho = sample.rho if isinstance(sample.rho, list) else [sample.rho] * len(sample.u)
         return [entry.k, sample.ids, *y, *sample.u, *rho]
 
-    def _excuse(self, row: dict[str, Any], out: Outages) -> None:
-        """Withdraw an alarm that says no more than that something is out of service."""
-        excused = [f"sensor:{name}" for name in out.sensors]
+    def _suppress_alarm(self, row: dict[str, Any], out: Outages) -> None:
+        """Suppress an alarm that is explained by the plant or a sensor being out of service."""
+        suppressed = [f"sensor:{name}" for name in out.sensors]
         if out.sensors or self._settling:
-            excused.append("dos:readings")
+            suppressed.append("dos:readings")
         self._settling = _SETTLING_SAMPLES if out.sensors else max(self._settling - 1, 0)
-        if not out.plant and row["cause"] not in excused:
+        if not out.plant and row["cause"] not in suppressed:
             return
         # A verdict can stay on a sensor that is no longer read, and must not hide a misfit of the others.
         p_value = row["p_value"]

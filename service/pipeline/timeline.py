@@ -11,7 +11,7 @@ from .samples import Sample
 
 
 @dataclass(slots=True)
-class Entry:
+class PlacedSample:
     """A sample at its step. `result` is its owner's to fill, in the form that the owner replies with."""
 
     k: int
@@ -41,15 +41,15 @@ class Timeline:
         self._sets_ids = sets_ids
         self.position = Position()
         self._period = period
-        self._by_k: dict[int, Entry] = {}
-        self._by_time: dict[float, Entry] = {}
+        self._by_k: dict[int, PlacedSample] = {}
+        self._by_time: dict[float, PlacedSample] = {}
 
-    def place(self, samples: Sequence[Sample]) -> tuple[list[Entry], list[Entry]]:
+    def place(self, samples: Sequence[Sample]) -> tuple[list[PlacedSample], list[PlacedSample]]:
         """Take all the samples or none. Returns an entry for each, and those entries that are new."""
         start = self.position
-        earlier_times: dict[float, Entry | None] = {}
-        entries: list[Entry] = []
-        new: list[Entry] = []
+        earlier_times: dict[float, PlacedSample | None] = {}
+        entries: list[PlacedSample] = []
+        new: list[PlacedSample] = []
         try:
             for sample in samples:
                 if self.position.has_passed(sample):
@@ -70,13 +70,13 @@ class Timeline:
             raise
         return entries, new
 
-    def rewind(self, position: Position, new: Iterable[Entry]) -> None:
+    def rewind(self, position: Position, new: Iterable[PlacedSample]) -> None:
         """Undo a `place` that began at `position`."""
         self.position = position
         for entry in new:
             self._drop(entry)
 
-    def remember(self, entries: Iterable[Entry]) -> None:
+    def remember(self, entries: Iterable[PlacedSample]) -> None:
         """Add past entries, oldest first."""
         for entry in entries:
             self._by_k[entry.k] = entry
@@ -92,13 +92,13 @@ class Timeline:
     def __len__(self) -> int:
         return len(self._by_k)
 
-    def _drop(self, entry: Entry) -> None:
+    def _drop(self, entry: PlacedSample) -> None:
         del self._by_k[entry.k]
         seconds = entry.sample.seconds
         if seconds is not None and self._by_time.get(seconds) is entry:
             del self._by_time[seconds]
 
-    def _advance(self, sample: Sample) -> Entry:
+    def _advance(self, sample: Sample) -> PlacedSample:
         next_k, timed_k, seconds = self.position
         k = (next_k or 0) if sample.k is None else sample.k
         if sample.seconds is not None:
@@ -111,9 +111,9 @@ class Timeline:
         if k > LARGEST_K:
             raise InvalidSample(f"k: this sample would pass the last step, {LARGEST_K}; reset the plant")
         self.position = Position(k + 1, timed_k, seconds)
-        return Entry(k, sample)
+        return PlacedSample(k, sample)
 
-    def _original(self, sample: Sample) -> Entry:
+    def _original(self, sample: Sample) -> PlacedSample:
         if sample.k is None:
             assert sample.seconds is not None
             entry = self._by_time.get(sample.seconds)

@@ -17,7 +17,7 @@ Part = Literal["samples", "results", "annotated"]
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
+class StepRange:
     """The steps `from_k` to `to_k`, both included, of a revision; None is the current one."""
 
     revision: int | None
@@ -56,10 +56,10 @@ class History:
     async def current_document(self, plant_id: str) -> bytes:
         return await self.document(plant_id, (await self._revision(plant_id, None)).number)
 
-    async def page(self, plant_id: str, part: Part, span: Span, limit: int) -> bytes:
+    async def page(self, plant_id: str, part: Part, steps: StepRange, limit: int) -> bytes:
         """The first `limit` samples or results of the span, and where the next page starts."""
-        revision = await self._check(plant_id, span)
-        records = await self._store.read(plant_id, revision.number, span.from_k, span.to_k, limit + 1)
+        revision = await self._check(plant_id, steps)
+        records = await self._store.read(plant_id, revision.number, steps.from_k, steps.to_k, limit + 1)
         next_from_k = records.pop().k if len(records) > limit else None
         picked = await _pick(records, part, revision, self.annotator(plant_id))
         key, items = (
@@ -68,23 +68,23 @@ class History:
         )
         return orjson.dumps({"revision": revision.number, key: items, "next_from_k": next_from_k})
 
-    async def lines(self, plant_id: str, part: Part, span: Span) -> AsyncIterator[bytes]:
+    async def lines(self, plant_id: str, part: Part, steps: StepRange) -> AsyncIterator[bytes]:
         """The whole span as it is stored now, in chunks of JSON Lines. Refusals come before any chunk."""
-        revision = await self._check(plant_id, span)
-        to_k = min(span.to_k, (revision.next_k or 0) - 1)
+        revision = await self._check(plant_id, steps)
+        to_k = min(steps.to_k, (revision.next_k or 0) - 1)
 
         async def chunks() -> AsyncIterator[bytes]:
-            k, annotator = span.from_k, self.annotator(plant_id)
+            k, annotator = steps.from_k, self.annotator(plant_id)
             while records := await self._store.read(plant_id, revision.number, k, to_k, limits.PAGE_SIZE):
                 yield b"\n".join(await _pick(records, part, revision, annotator)) + b"\n"
                 k = records[-1].k + 1
 
         return chunks()
 
-    async def _check(self, plant_id: str, span: Span) -> Revision:
-        if span.from_k > span.to_k:
-            raise InvalidRequest(f"from_k ({span.from_k}) is after to_k ({span.to_k})")
-        return await self._revision(plant_id, span.revision)
+    async def _check(self, plant_id: str, steps: StepRange) -> Revision:
+        if steps.from_k > steps.to_k:
+            raise InvalidRequest(f"from_k ({steps.from_k}) is after to_k ({steps.to_k})")
+        return await self._revision(plant_id, steps.revision)
 
     async def _revision(self, plant_id: str, number: int | None) -> Revision:
         revision = await self._store.revision(check_plant_id(plant_id), number)

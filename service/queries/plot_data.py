@@ -13,7 +13,7 @@ from .. import limits
 from ..errors import PlantNotFound
 from ..storage.interface import Record, Store
 
-# A hop to a thread costs more than so few records do.
+# Up to this many records are cheaper to annotate than to hand to a thread.
 _INLINE_RECORDS = 8
 
 

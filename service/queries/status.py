@@ -9,7 +9,7 @@ import orjson
 
 from ...estimators import PlantError, parse_plant
 from ...estimators.plant.feed_schema import FeedSection
-from ..alarms.state import Book
+from ..alarms.state import PlantAlarmState
 from ..errors import InvalidPlant, PlantNotFound
 from ..sessions.fleet import check_plant_id
 from ..storage.interface import Revision, Store
@@ -26,7 +26,7 @@ _LEAST_STALE_SECONDS = 2
 _ROWS_PER_TURN = 200
 
 
-class _Facts(NamedTuple):
+class _PlantInfo(NamedTuple):
     """What is kept of a revision's plant file. `names` is filled when the plant is first polled."""
 
     serial: int
@@ -39,17 +39,17 @@ class Statuses:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._facts: dict[str, _Facts] = {}
+        self._info: dict[str, _PlantInfo] = {}
 
     async def fleet(self, may_see: Callable[[str], bool]) -> list[Row]:
         """A row for each plant, by id."""
         revisions = await self._store.plants()
-        for plant_id in self._facts.keys() - {revision.plant for revision in revisions}:
-            del self._facts[plant_id]
+        for plant_id in self._info.keys() - {revision.plant for revision in revisions}:
+            del self._info[plant_id]
         rows = []
         for revision in revisions:
-            if may_see(revision.plant) and (facts := await self._facts_of(revision)) is not None:
-                rows.append(self._row(revision, facts, _latest(revision)))
+            if may_see(revision.plant) and (info := await self._info_of(revision)) is not None:
+                rows.append(self._row(revision, info, _latest(revision)))
                 if len(rows) % _ROWS_PER_TURN == 0:
                     await asyncio.sleep(0)
         return rows
@@ -57,27 +57,27 @@ class Statuses:
     async def plant(self, plant_id: str) -> Row:
         """The plant's row, and a key for each estimate. A revision's keys never change."""
         revision = await self._store.revision(check_plant_id(plant_id))
-        if revision is None or (facts := await self._facts_of(revision)) is None:
+        if revision is None or (info := await self._info_of(revision)) is None:
             raise PlantNotFound(plant_id)
-        if not facts.names:
-            facts.names.update(await asyncio.to_thread(_signal_names, await self._document(revision)))
+        if not info.names:
+            info.names.update(await asyncio.to_thread(_signal_names, await self._document(revision)))
         latest = _latest(revision)
-        row = self._row(revision, facts, latest)
+        row = self._row(revision, info, latest)
         row |= {"state_code": STATES.index(row["state"]), "heartbeat": int(time.time())}
-        for field, keys in facts.names.items():
+        for field, keys in info.names.items():
             values = None if row["stale"] else latest.get(field)
             # A method may estimate more states than the plant file names.
             row |= dict.fromkeys(keys) | dict(zip(keys, values or (), strict=False))
         return row
 
-    def _row(self, revision: Revision, facts: _Facts, latest: Row) -> Row:
+    def _row(self, revision: Revision, info: _PlantInfo, latest: Row) -> Row:
         age = None if revision.data_time is None else max(time.time() - revision.data_time, 0)
-        book = Book.of(revision)
-        stale = age is None or age > facts.stale_after or _SILENT in book.conditions
-        # The episode, and not the latest result: a poll must not fall between two samples in alarm.
-        alarm = next((alarm for alarm in book.active if alarm.cause != _SILENT), None)
+        alarm_state = PlantAlarmState.of(revision)
+        stale = age is None or age > info.stale_after or _SILENT in alarm_state.conditions
+        # Not from the latest result: a poll between two samples in alarm would miss the alarm.
+        alarm = next((alarm for alarm in alarm_state.active if alarm.cause != _SILENT), None)
         holding = {
-            "out_of_service": book.out_of_service,
+            "out_of_service": alarm_state.out_of_service,
             "alarm": alarm,
             "no_data": age is None,
             "stale": stale,
@@ -96,32 +96,32 @@ class Statuses:
             "onset": alarm and alarm.onset,
             "size": alarm and alarm.size,
             "unit": alarm and alarm.unit,
-            "unacknowledged": book.unacknowledged,
-            "out_of_service": book.out_of_service,
-            "sensors_out": len(book.sensors_out),
+            "unacknowledged": alarm_state.unacknowledged,
+            "out_of_service": alarm_state.out_of_service,
+            "sensors_out": len(alarm_state.sensors_out),
             "attack_probability": None if nominal is None else max(1 - nominal, 0.0),
             "p_value": None if stale else latest.get("p_value"),
             "stale": stale,
             "data_time": None if revision.data_time is None else iso(revision.data_time),
             "data_age": None if age is None else round(age, 3),
-            "stale_after": facts.stale_after,
+            "stale_after": info.stale_after,
             "revision": revision.number,
             "samples": revision.samples,
             "next_k": revision.next_k,
         }
 
-    async def _facts_of(self, revision: Revision) -> _Facts | None:
+    async def _info_of(self, revision: Revision) -> _PlantInfo | None:
         """None if the plant has just been deleted."""
-        facts = self._facts.get(revision.plant)
-        if facts is None or facts.serial != revision.serial:
+        info = self._info.get(revision.plant)
+        if info is None or info.serial != revision.serial:
             try:
                 document = await self._document(revision)
             except PlantNotFound:
                 return None
             lateness = FeedSection.model_validate(document.get("feed") or {}).lateness
             stale_after = max(_STALE_PERIODS * document["period"] + lateness, _LEAST_STALE_SECONDS)
-            facts = self._facts[revision.plant] = _Facts(revision.serial, stale_after, {})
-        return facts
+            info = self._info[revision.plant] = _PlantInfo(revision.serial, stale_after, {})
+        return info
 
     async def _document(self, revision: Revision) -> Any:
         document = await self._store.document(revision.plant, revision.number)

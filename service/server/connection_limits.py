@@ -1,4 +1,4 @@
-"""The bounds on connections, which hold before any request has been read."""
+"""Limits on the number of connections, and on the time that a request's headers may take."""
 
 import asyncio
 import logging

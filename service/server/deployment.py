@@ -13,9 +13,9 @@ from ..access.tokens import TokenStore
 from ..background import BackgroundTasks
 from ..delivery.outbox import Backlogs, delivering
 from ..delivery.targets import Target
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from ..sessions.fleet import Fleet, LoadPlants
-from ..sessions.forwarding import Relay
+from ..sessions.forwarding import ClusterForwarder
 from ..storage.interface import Store
 from ..storage.sqlite.opening import check_format
 from ..storage.sqlite.store import SqliteStore
@@ -33,16 +33,16 @@ class Deployment(Protocol):
         """How a command names this deployment."""
 
     @property
-    def relay(self) -> Relay | None: ...
+    def cluster(self) -> ClusterForwarder | None: ...
 
     async def open_store(self) -> Store: ...
 
-    def keeping(
-        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    def before_serving(
+        self, fleet: Fleet, ingest: IngestManager, targets: Sequence[Target]
     ) -> AbstractAsyncContextManager[Backlogs]:
         """What must be in place before the first request."""
 
-    def working(
+    def while_serving(
         self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants
     ) -> AbstractAsyncContextManager[None]:
         """Load the folder's plants, and take samples. The estimators have been compiled."""
@@ -51,7 +51,7 @@ class Deployment(Protocol):
 class Embedded:
     """One server, which holds a data folder and every plant in it."""
 
-    relay = None
+    cluster = None
     _store: Store
 
     def __init__(self, data: Path, tasks: BackgroundTasks) -> None:
@@ -64,17 +64,17 @@ class Embedded:
         return self._store
 
     @asynccontextmanager
-    async def keeping(
-        self, fleet: Fleet, intake: Intake, targets: Sequence[Target]
+    async def before_serving(
+        self, fleet: Fleet, ingest: IngestManager, targets: Sequence[Target]
     ) -> AsyncIterator[Backlogs]:
         for revision in await self._store.plants():
             fleet.adopt(revision.plant, revision)
-            intake.adopt(revision)
+            ingest.adopt(revision)
         async with delivering(targets, self._store.alarms, fleet.alarms, self._tasks) as backlogs:
             yield backlogs
 
     @asynccontextmanager
-    async def working(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
+    async def while_serving(self, app: ASGIApp, fleet: Fleet, load_plants: LoadPlants) -> AsyncIterator[None]:
         await load_plants(partial(install, fleet))
         fleet.ready.set()
         yield

@@ -1,4 +1,4 @@
-"""Compiles the estimators, with signs of life while it lasts."""
+"""Compiles the estimators, and reports progress meanwhile."""
 
 import asyncio
 import logging

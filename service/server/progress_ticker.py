@@ -1,4 +1,4 @@
-"""Signs of life during a wait whose length is not known."""
+"""Repeats a progress message during a wait of unknown length."""
 
 import threading
 from collections.abc import Callable, Iterator

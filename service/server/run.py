@@ -22,7 +22,7 @@ from ..api.site_config import Site
 from ..background import BackgroundTasks
 from ..delivery.targets import read_targets
 from ..errors import StartupError
-from ..ingest.manager import Intake
+from ..ingest.manager import IngestManager
 from ..observability.store_metrics import StoreMetrics
 from ..queries.history import History
 from ..queries.status import Statuses
@@ -130,28 +130,28 @@ async def running(
         store = await deployment.open_store()
         stack.push_async_callback(store.close)
         fleet = Fleet(store, options.max_plants)
-        intake = Intake(fleet, store, deployment.relay)
-        backlogs = await enter(deployment.keeping(fleet, intake, targets))
+        ingest = IngestManager(fleet, store, deployment.cluster)
+        backlogs = await enter(deployment.before_serving(fleet, ingest, targets))
         retention = Retention(store, options.keep)
         await enter(retention.running(tasks))
         await enter(fleet.alarms.running(tasks))
         stack.push_async_callback(fleet.drain)
-        await enter(intake.running(tasks))
+        await enter(ingest.running(tasks))
         app = create_app(
             fleet,
             History(store, options.site.demo),
             Statuses(store),
             keyring,
-            intake,
+            ingest,
             options.site,
             store,
-            StoreMetrics(store, retention, backlogs, deployment.relay),
-            deployment.relay,
+            StoreMetrics(store, retention, backlogs, deployment.cluster),
+            deployment.cluster,
             tasks,
         )
         await enter(serving(app, listener, tls, options.max_connections, fleet.drain))
         await compile_in_background(progress)
-        await enter(deployment.working(app, fleet, partial(load_plants, files)))
+        await enter(deployment.while_serving(app, fleet, partial(load_plants, files)))
         yield url_of(listener, "https" if tls else "http")
 
 
@@ -178,7 +178,7 @@ async def _keyring(
 
 
 def _check_exposure(address: Address, option: str, keyring: Keyring, encrypted: bool) -> None:
-    """Runs before any socket exists. It judges the address, as a name may stand for any."""
+    """Runs before any socket exists. It checks the resolved address, since a host name could be anything."""
     host = address.where[0]
     if is_loopback(host):
         return

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from ...estimators.errors import DocumentError
 from ...estimators.parsing.yaml_json import parse_document
 from .. import limits
-from ..alarms.manager import Alarms
+from ..alarms.manager import AlarmManager
 from ..errors import (
     InvalidPlant,
     InvalidRequest,
@@ -23,9 +23,9 @@ from ..errors import (
 )
 from ..pipeline.pipeline import Pipeline
 from ..storage.interface import Revision, Store
-from .memory_budget import Backlog
+from .memory_budget import MemoryBudget
 from .recovery import build_pipeline
-from .request_batch import Feed
+from .request_batch import OrderedSource
 from .session import Session
 
 # Safe as it stands in a URL, a file name, a metric's label or a message broker's subject.
@@ -53,32 +53,32 @@ class Fleet:
         self.ready = asyncio.Event()
         """Set once the estimators are compiled. Work that needs them waits for it."""
         self.stopping = False
-        self.backlog = Backlog()
-        self.alarms = Alarms(store)
+        self.budget = MemoryBudget()
+        self.alarms = AlarmManager(store)
         self._store, self._most = store, most
         self._ids: set[str] = set()
-        self._away: set[str] = set()
-        self._known: dict[str, Session] = {}
+        self._released: set[str] = set()
+        self._cached: dict[str, Session] = {}
         # While a socket or a request still holds the session of a deleted plant, that same session must
         # serve the id if it is created again; else the plant would have two writers.
-        self._held: WeakValueDictionary[str, Session] = WeakValueDictionary()
+        self._referenced: WeakValueDictionary[str, Session] = WeakValueDictionary()
 
     def __len__(self) -> int:
         return len(self._ids)
 
     def adopt(self, plant_id: str, stored: Revision | None) -> None:
         """Own the plant from now on, or its id if there is no such plant."""
-        self._away.discard(plant_id)
+        self._released.discard(plant_id)
         self.alarms.adopt(plant_id, stored)
         if stored is not None:
             self._ids.add(plant_id)
 
     async def release(self, plant_id: str) -> None:
         """Answer the samples that wait, and forget the plant: it is another node's now."""
-        self._away.add(plant_id)
+        self._released.add(plant_id)
         self._ids.discard(plant_id)
-        self._known.pop(plant_id, None)
-        if (session := self._held.pop(plant_id, None)) is not None:
+        self._cached.pop(plant_id, None)
+        if (session := self._referenced.pop(plant_id, None)) is not None:
             await session.close(Moving())
         await self.alarms.release(plant_id)
 
@@ -86,29 +86,29 @@ class Fleet:
         """Create or replace a plant from YAML or JSON. Also tells whether the plant is new."""
         check_plant_id(plant_id)
         await self.ready.wait()
-        async with self.backlog.long_blocks:
+        async with self.budget.large_batches:
             pipeline = await asyncio.to_thread(_read_plant, text)
         return await self.install(plant_id, pipeline, replace)
 
     async def install(self, plant_id: str, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
-        """The same for a plant file that has been read. It does not wait until the server is ready."""
-        session = self._hold(plant_id)
-        with self._place_for(plant_id):
+        """Like `put`, for a plant file that has been parsed. It does not wait until the server is ready."""
+        session = self._session_for(plant_id)
+        with self._reserving(plant_id):
             outcome = await session.put(pipeline, replace)
         self._keep(plant_id, session)
         return outcome
 
     async def reset(self, plant_id: str) -> Revision:
-        return await self._hold(plant_id).reset()
+        return await self._session_for(plant_id).reset()
 
     async def delete(self, plant_id: str) -> None:
-        await self._hold(plant_id).delete()
-        self._known.pop(plant_id, None)
+        await self._session_for(plant_id).delete()
+        self._cached.pop(plant_id, None)
         self._ids.discard(plant_id)
 
     async def send(self, plant_id: str, body: bytes) -> bytes:
         """Take a sample or a list, and return the results as JSON once they are durable."""
-        outcome = await (await self.session(plant_id)).submit(body, Feed())
+        outcome = await (await self.session(plant_id)).submit(body, OrderedSource())
         if isinstance(outcome, ServiceError):
             raise outcome
         return outcome
@@ -116,9 +116,9 @@ class Fleet:
     async def session(self, plant_id: str) -> Session:
         """The session of a plant that exists."""
         await self.ready.wait()
-        if plant_id in self._known and not self.stopping:
-            return self._known[plant_id]
-        session = self._hold(plant_id)
+        if plant_id in self._cached and not self.stopping:
+            return self._cached[plant_id]
+        session = self._session_for(plant_id)
         if await self._store.revision(plant_id) is None:
             raise PlantNotFound(plant_id)
         if not self._keep(plant_id, session):
@@ -127,15 +127,15 @@ class Fleet:
 
     def sessions(self) -> list[tuple[str, Session]]:
         """The plants that have been used since the start, by id."""
-        return list(self._known.items())
+        return list(self._cached.items())
 
     async def drain(self) -> None:
         """Take no more work, and wait until every sample that was submitted is answered."""
         self.stopping = True
-        await asyncio.gather(*(session.close(Stopping()) for session in list(self._held.values())))
+        await asyncio.gather(*(session.close(Stopping()) for session in list(self._referenced.values())))
 
     @contextmanager
-    def _place_for(self, plant_id: str) -> Iterator[None]:
+    def _reserving(self, plant_id: str) -> Iterator[None]:
         """Count the plant before it is created, so that creations side by side cannot pass the limit."""
         is_new = plant_id not in self._ids
         if is_new and len(self._ids) >= self._most:
@@ -151,19 +151,19 @@ class Fleet:
             raise
 
     def _keep(self, plant_id: str, session: Session) -> bool:
-        """False if it has been closed meanwhile."""
+        """Keep the session in memory. False if it has been closed meanwhile."""
         if not session.closed.done():
-            self._known[plant_id] = session
+            self._cached[plant_id] = session
         return not session.closed.done()
 
-    def _hold(self, plant_id: str) -> Session:
+    def _session_for(self, plant_id: str) -> Session:
         if self.stopping:
             raise Stopping
-        if plant_id in self._away:
+        if plant_id in self._released:
             raise Moving
-        session = self._held.get(check_plant_id(plant_id))
+        session = self._referenced.get(check_plant_id(plant_id))
         if session is None:
-            session = self._held[plant_id] = Session(plant_id, self._store, self.alarms, self.backlog)
+            session = self._referenced[plant_id] = Session(plant_id, self._store, self.alarms, self.budget)
         return session
 
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 from starlette.types import ASGIApp
 
 
-class Relay(Protocol):
+class ClusterForwarder(Protocol):
     @property
     def node(self) -> str:
         """This node's name."""
@@ -14,7 +14,7 @@ class Relay(Protocol):
         """The name, meaning and value of each of the cluster's metrics."""
 
     def middleware(self, app: ASGIApp) -> ASGIApp:
-        """Takes each request that another node must answer there."""
+        """Forwards each request that another node must answer."""
 
     async def call(self, method: str, path: str, body: bytes) -> Any:
         """Make a request of whichever node answers it, as an admin. A refusal is a `ServiceError`."""

@@ -8,7 +8,7 @@ import orjson
 
 from ...estimators import Plant
 from ..pipeline.ids_spans import Span, is_raised, merge
-from ..pipeline.timeline import Entry
+from ..pipeline.timeline import PlacedSample
 from ..storage.interface import Store
 
 MOST_SPANS = 10_000
@@ -16,7 +16,7 @@ MOST_SPANS = 10_000
 
 
 class IdsFlag:
-    """Belongs to a session, and is used only during its turn."""
+    """Belongs to a session, and is used only under the plant's lock."""
 
     def __init__(self, plant_id: str, store: Store) -> None:
         self._id, self._store = plant_id, store
@@ -24,7 +24,7 @@ class IdsFlag:
         self._spans: list[Span] | None = None  # None until a detector has been heard from
 
     async def load(self, plant: Plant) -> None:
-        """A session has a new `Plant` whenever it has gone back to the store, and so does this."""
+        """Reload the spans whenever the session has reloaded the plant, and so has a new `Plant`."""
         if plant is not self._plant:
             stored = await self._store.feed_state(self._id, "ids") if plant.ids_rules else None
             self._spans = None if stored is None else [(start, end) for start, end in orjson.loads(stored)]
@@ -37,7 +37,7 @@ class IdsFlag:
             await self._store.save_feed_state(self._id, revision, "ids", orjson.dumps(merged))
             self._spans = merged
 
-    def mark(self, entries: Iterable[Entry]) -> None:
+    def mark(self, entries: Iterable[PlacedSample]) -> None:
         """A sample without a time is judged at its arrival. A flag that its sender raised stays raised."""
         if self._spans is None or self._plant is None:
             return

@@ -5,15 +5,15 @@ import asyncio
 from .. import limits
 
 
-class Backlog:
+class MemoryBudget:
     """Counts the bytes of unanswered bodies and messages.
 
     A connection's first few kilobytes always have room, so that uploads cannot starve the live plants.
     """
 
     def __init__(self) -> None:
-        self.long_blocks = asyncio.Semaphore(limits.LONG_BLOCKS)
-        """Held while a long block or plant file is worked on; each takes far more memory than its text."""
+        self.large_batches = asyncio.Semaphore(limits.LARGE_BATCHES)
+        """Held while a large batch or plant file is worked on; each takes far more memory than its text."""
         self._bytes = 0
         self._shrunk = asyncio.Event()
 

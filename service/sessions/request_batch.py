@@ -1,6 +1,6 @@
-"""The computing part of a session's turn: from the bytes of waiting requests to records and replies.
+"""A session's computing: from the bytes of waiting requests to records and replies.
 
-Nothing here touches the event loop, so a long block can run on a thread.
+Nothing here touches the event loop, so a large batch can run on a thread.
 """
 
 import asyncio
@@ -13,11 +13,11 @@ import orjson
 from ...estimators import Plant
 from .. import limits
 from ..alarms.episodes import follow
-from ..alarms.state_machine import Change
+from ..alarms.state_machine import AlarmTransaction
 from ..errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.samples import Outages, Sample, decode_json, parse_sample
-from ..pipeline.timeline import Entry
+from ..pipeline.timeline import PlacedSample
 from ..storage.interface import Record
 from .ids_flag import IdsFlag
 
@@ -26,7 +26,7 @@ _ESTIMATE_ROWS = 1024
 
 
 @dataclass(slots=True)
-class Feed:
+class OrderedSource:
     """One ordered source of requests, such as a socket.
 
     Once halted, nothing more is taken from it. Otherwise the samples behind one that has to be sent
@@ -45,11 +45,11 @@ class Request:
 
     body: bytes
     weight: int
-    feed: Feed
+    source: OrderedSource
     reply: asyncio.Future[bytes | ServiceError]
     is_list: bool = False
     samples: Sequence[Sample] = ()
-    entries: Sequence[Entry] = ()
+    entries: Sequence[PlacedSample] = ()
     error: ServiceError | None = None
 
     def outcome(self) -> bytes | ServiceError:
@@ -70,7 +70,7 @@ def longest_list(plant: Plant) -> int:
     return min(limits.MESSAGE_SAMPLES, limits.MESSAGE_VALUES // width(plant))
 
 
-class Block:
+class RequestBatch:
     """Requests that waited together. Call `read`, look up `passed_steps` and `passed_times`, then `run`."""
 
     def __init__(self, pipeline: Pipeline, requests: Sequence[Request], clock: Callable[[], float]) -> None:
@@ -82,7 +82,7 @@ class Block:
         self.seconds = 0.0
 
     def read(self) -> None:
-        """Parse the requests, and note where they claim a place that the stored log has passed."""
+        """Parse the requests, and collect the steps and times of possible repeats, to be looked up."""
         started = self._clock()
         position = self._pipeline.timeline.position
         for request in self._requests:
@@ -100,22 +100,22 @@ class Block:
                     self.passed_times.add(sample.seconds)
         self.seconds += self._clock() - started
 
-    def run(self, passed: Sequence[Record], flag: IdsFlag, alarms: Change) -> list[Record]:
+    def run(self, passed: Sequence[Record], flag: IdsFlag, alarms: AlarmTransaction) -> list[Record]:
         """Advance the pipeline and the alarms over the new samples, and return the records to append."""
         started = self._clock()
         timeline = self._pipeline.timeline
         plant = self._pipeline.plant
         if passed:
             timeline.remember(
-                Entry(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed
+                PlacedSample(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed
             )
-        new: list[Entry] = []
+        new: list[PlacedSample] = []
         for request in self._requests:
             new += self._place(request)
         timeline.forget()
         flag.mark(new)
-        if alarms.book.outages:
-            out = Outages(alarms.book.out_of_service, tuple(alarms.book.sensors_out))
+        if alarms.alarm_state.outages:
+            out = Outages(alarms.alarm_state.out_of_service, tuple(alarms.alarm_state.sensors_out))
             for entry in new:
                 entry.sample.out = out
         records = []
@@ -156,8 +156,8 @@ class Block:
             error.index = index
             raise error
 
-    def _place(self, request: Request) -> list[Entry]:
-        if request.feed.halted:
+    def _place(self, request: Request) -> list[PlacedSample]:
+        if request.source.halted:
             request.error = Unavailable("an earlier message of this stream was not taken")
         elif request.error is None:
             try:
@@ -170,8 +170,8 @@ class Block:
             request.error.next_k = self._pipeline.next_k
             if not request.is_list:
                 request.error.index = None
-        if request.feed.stop_on_error:
-            request.feed.halted = True
+        if request.source.stop_on_error:
+            request.source.halted = True
         return []
 
 

@@ -11,24 +11,24 @@ import orjson
 
 from ...estimators import Plant
 from .. import limits
-from ..alarms.manager import Alarms
-from ..alarms.state_machine import Change
+from ..alarms.manager import AlarmManager
+from ..alarms.state_machine import AlarmTransaction
 from ..errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, StorageError, Unavailable
 from ..pipeline.ids_spans import Span
 from ..pipeline.pipeline import Pipeline
 from ..storage.interface import Revision, Store
 from .ids_flag import IdsFlag
-from .memory_budget import Backlog
+from .memory_budget import MemoryBudget
 from .recovery import recover
-from .request_batch import Block, Feed, Request, width
-from .subscribers import Audience
+from .request_batch import OrderedSource, Request, RequestBatch, width
+from .subscribers import Subscribers
 
 logger = logging.getLogger("loopwarden")
 
 SNAPSHOT_EVERY = 1000
 """Samples between snapshots, which bounds the work of a restart."""
 
-# A hop to a thread costs more than a short block does, so a block expected to stay within both of
+# Handing over to a thread costs more than a small batch does, so one expected to stay within both of
 # these runs on the event loop.
 _INLINE_SECONDS = 0.005
 _INLINE_BYTES = 64 * 1024
@@ -37,21 +37,21 @@ _BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
 
 
 class Session:
-    """Takes whatever requests wait as one block, estimates, commits, and only then replies.
+    """Takes whatever requests wait as one batch, estimates, commits, and only then replies.
 
     The pipeline in memory is a cache of the store. Whenever the two may differ it is dropped, and the
-    next block recovers it; so a restart and a failed commit take the same path.
+    next batch recovers it; so a restart and a failed commit take the same path.
     """
 
-    def __init__(self, plant_id: str, store: Store, alarms: Alarms, backlog: Backlog) -> None:
-        self.audience = Audience()
+    def __init__(self, plant_id: str, store: Store, alarms: AlarmManager, budget: MemoryBudget) -> None:
+        self.subscribers = Subscribers()
         self.heard: float | None = None
         """When a sender's samples last came, by the monotonic clock."""
         self._loop = asyncio.get_running_loop()
         self.closed: asyncio.Future[Unavailable] = self._loop.create_future()
         """Gets the reason once no more samples are taken."""
         self._id = plant_id
-        self._backlog = backlog
+        self._budget = budget
         self._flag = IdsFlag(plant_id, store)
         self._store = store
         self._alarms = alarms
@@ -61,15 +61,15 @@ class Session:
         self._seconds_per_byte = math.inf
         self._waiting: deque[Request] = deque()
         self._worker: asyncio.Task[None] | None = None
-        self._turn = alarms.turn(plant_id)
+        self._lock = alarms.lock(plant_id)
 
-    def weigh(self, body: bytes) -> int:
-        """What a body counts for in the bounds on queues: its length, or more if it asks for long results."""
+    def weight_of(self, body: bytes) -> int:
+        """A body's size for the queue limits: its length, or more if its results will be much longer."""
         return max(len(body), _BYTES_A_VALUE * self._width * body.count(b"{"))
 
-    def submit(self, body: bytes, feed: Feed) -> asyncio.Future[bytes | ServiceError]:
+    def submit(self, body: bytes, source: OrderedSource) -> asyncio.Future[bytes | ServiceError]:
         """Queue a sample or a list. The future gives the results as JSON, or the refusal."""
-        request = Request(body, self.weigh(body), feed, self._loop.create_future())
+        request = Request(body, self.weight_of(body), source, self._loop.create_future())
         if self.closed.done():
             request.reply.set_result(Unavailable(self.closed.result().message))
             return request.reply
@@ -80,7 +80,7 @@ class Session:
 
     async def put(self, pipeline: Pipeline, replace: bool) -> tuple[Revision, bool]:
         """Make a fresh pipeline's plant file the current one. Also tells whether the plant is new."""
-        async with self._turn:
+        async with self._lock:
             current = await self._store.revision(self._id)
             document = orjson.dumps(pipeline.plant.document)
             if current is not None:
@@ -99,7 +99,7 @@ class Session:
 
     async def reset(self) -> Revision:
         """Open a new revision with the same plant file."""
-        async with self._turn:
+        async with self._lock:
             current = await self._store.revision(self._id)
             if current is None:
                 raise PlantNotFound(self._id)
@@ -107,11 +107,11 @@ class Session:
             return await self._open(current.number + 1, await self._document(current))
 
     async def delete(self) -> None:
-        async with self._turn:
+        async with self._lock:
             self._pipeline = None
             if not await self._alarms.delete(self._id):
                 raise PlantNotFound(self._id)
-            self.audience.dismiss(PlantNotFound(self._id))
+            self.subscribers.end_all(PlantNotFound(self._id))
 
     @property
     def plant(self) -> Plant | None:
@@ -120,28 +120,28 @@ class Session:
 
     async def position(self) -> tuple[Plant, int, float | None]:
         """The current plant file, its revision, and the time of its last sample that had one."""
-        async with self._turn:
+        async with self._lock:
             pipeline = await self._recovered()
             return pipeline.plant, pipeline.revision, pipeline.timeline.position.seconds
 
     async def raise_flag(self, spans: Sequence[Span]) -> None:
         """Durably raise the IDS flag of the samples yet to come in these spans."""
-        async with self._turn:
+        async with self._lock:
             pipeline = await self._recovered()
             await self._flag.add(pipeline.plant, pipeline.revision, spans)
 
     async def close(self, reason: Unavailable) -> None:
-        """Take no more samples, answer those that wait, and then send the viewers away."""
+        """Take no more samples, answer those that wait, and then disconnect the viewers."""
         if not self.closed.done():
             self.closed.set_result(reason)
         if self._worker is not None:
             await asyncio.shield(self._worker)
-        self.audience.dismiss(reason)
+        self.subscribers.end_all(reason)
 
     async def _open(self, number: int, document: bytes, sensors: tuple[str, ...] | None = None) -> Revision:
-        async with self._alarms.changing(self._id) as change:
-            change.open_revision(number, sensors)
-            return await self._store.open_revision(self._id, number, document, change.write())
+        async with self._alarms.transaction(self._id) as transaction:
+            transaction.open_revision(number, sensors)
+            return await self._store.open_revision(self._id, number, document, transaction.write())
 
     async def _document(self, revision: Revision) -> bytes:
         document = await self._store.document(self._id, revision.number)
@@ -166,7 +166,7 @@ class Session:
                 if size <= 2 * limits.STREAM_BYTES:
                     await self._answer(requests, size)
                 else:
-                    async with self._backlog.long_blocks:
+                    async with self._budget.large_batches:
                         await self._answer(requests, size)
         finally:
             self._worker = None
@@ -180,51 +180,51 @@ class Session:
 
     async def _answer(self, requests: Sequence[Request], size: int) -> None:
         try:
-            async with self._turn, self._alarms.changing(self._id) as change:
-                await self._take(requests, size + len(requests), change)
+            async with self._lock, self._alarms.transaction(self._id) as transaction:
+                await self._take(requests, size + len(requests), transaction)
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
             for request in requests:
-                request.feed.halted = True
+                request.source.halted = True
                 request.error = error
         for request in requests:
             if not request.reply.cancelled():
                 request.reply.set_result(request.outcome())
 
-    async def _take(self, requests: Sequence[Request], size: int, change: Change) -> None:
+    async def _take(self, requests: Sequence[Request], size: int, transaction: AlarmTransaction) -> None:
         pipeline = self._pipeline or await self._recovered()
         await self._flag.load(pipeline.plant)
         next_k = pipeline.next_k
         short = size <= _INLINE_BYTES and size * self._seconds_per_byte <= _INLINE_SECONDS
-        # A thread's own clock leaves out its waits for the GIL, but each look at it is a system call.
-        block = Block(pipeline, requests, time.perf_counter if short else time.thread_time)
+        # A thread's own clock leaves out its waits for the GIL, but reading it is a system call.
+        batch = RequestBatch(pipeline, requests, time.perf_counter if short else time.thread_time)
         if short:
-            block.read()
+            batch.read()
         else:
-            await asyncio.to_thread(block.read)
+            await asyncio.to_thread(batch.read)
         passed = []
-        if block.passed_steps or block.passed_times:
+        if batch.passed_steps or batch.passed_times:
             passed = await self._store.find(
-                self._id, pipeline.revision, block.passed_steps, block.passed_times
+                self._id, pipeline.revision, batch.passed_steps, batch.passed_times
             )
         if short:
-            records = block.run(passed, self._flag, change)
+            records = batch.run(passed, self._flag, transaction)
         else:
-            records = await asyncio.to_thread(block.run, passed, self._flag, change)
+            records = await asyncio.to_thread(batch.run, passed, self._flag, transaction)
         if not records:
             return
-        self._seconds_per_byte = block.seconds / size
+        self._seconds_per_byte = batch.seconds / size
         self._since_snapshot += len(records)
         snapshot = None
         if self._since_snapshot >= SNAPSHOT_EVERY:
             snapshot, self._since_snapshot = await asyncio.to_thread(pipeline.snapshot), 0
-        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, change.write())
+        await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, transaction.write())
         for request in requests:
-            if not request.feed.assembled:
+            if not request.source.assembled:
                 self.heard = time.monotonic()
                 break
-        self.audience.publish(pipeline.revision, records)
+        self.subscribers.publish(pipeline.revision, records)
 
     def _explain(self, cause: Exception) -> ServiceError:
         if isinstance(cause, Unavailable):

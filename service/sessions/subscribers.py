@@ -25,7 +25,7 @@ class Annotator(Protocol):
         """Each record's result as JSON, with the additions."""
 
 
-class Watcher:
+class Subscriber:
     """One viewer's bounded queue. When it overflows, the oldest results make way and the viewer is told."""
 
     def __init__(self, annotator: Annotator | None = None) -> None:
@@ -84,26 +84,26 @@ class Watcher:
         self._gaps[-1]["missed"] += 1
 
 
-class Audience:
+class Subscribers:
     """The viewers of one plant."""
 
     def __init__(self) -> None:
-        self._watchers: set[Watcher] = set()
+        self._subscribers: set[Subscriber] = set()
 
     @contextmanager
-    def join(self, annotator: Annotator | None = None) -> Iterator[Watcher]:
-        watcher = Watcher(annotator)
-        self._watchers.add(watcher)
+    def join(self, annotator: Annotator | None = None) -> Iterator[Subscriber]:
+        subscriber = Subscriber(annotator)
+        self._subscribers.add(subscriber)
         try:
-            yield watcher
+            yield subscriber
         finally:
-            self._watchers.discard(watcher)
+            self._subscribers.discard(subscriber)
 
     def publish(self, revision: int, records: Sequence[Record]) -> None:
-        for watcher in self._watchers:
-            watcher.offer(revision, records)
+        for subscriber in self._subscribers:
+            subscriber.offer(revision, records)
 
-    def dismiss(self, error: ServiceError) -> None:
-        for watcher in self._watchers:
-            watcher.end(error)
-        self._watchers.clear()
+    def end_all(self, error: ServiceError) -> None:
+        for subscriber in self._subscribers:
+            subscriber.end(error)
+        self._subscribers.clear()

@@ -21,13 +21,13 @@ class EventRow(NamedTuple):
 
 
 class AlarmWrite(NamedTuple):
-    """Stored whole, and only if `version` follows that of the plant's stored book (0 without one).
+    """Stored whole, and only if `version` follows that of the plant's stored alarm state (0 without one).
 
     Without events, it may change only the bodies of active alarms.
     """
 
     version: int
-    book: bytes
+    alarm_state: bytes
     alarms: Sequence[AlarmRow]
     events: Sequence[EventRow]
 
@@ -73,10 +73,10 @@ class AlarmStore(Protocol):
         """How many events follow this one."""
 
     async def open_cursor(self, target: str) -> int:
-        """The last event that a target has had. A new target starts after the latest."""
+        """The number of the last event delivered to a target. A new target starts after the latest."""
 
     async def move_cursor(self, target: str, number: int) -> None:
-        """Note that the target has had every event up to this one."""
+        """Record that every event up to this one has been delivered to the target."""
 
     async def expire(self, before: float) -> None:
         """Remove the `normal` alarms last changed before this epoch time, and the events stored before it.

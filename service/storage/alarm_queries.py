@@ -20,7 +20,7 @@ _CONDITIONS = {
     "before": "number < ?",
 }
 
-# Which rows may go, given the time and the delivery targets. Alarms come first, as they hold their events.
+# The rows that have expired, given a time and the delivery targets. Alarms go first: they keep events alive.
 EXPIRED = {
     "alarms": "state = 'normal' AND NOT active AND changed < ?1",
     "events": """

@@ -21,11 +21,12 @@ def is_intact(record: Record, expected: object) -> bool:
 
 
 def seal(value: bytes) -> bytes:
+    """The value followed by its CRC-32."""
     return value + crc32(value).to_bytes(4)
 
 
 def unseal(sealed: object) -> bytes | None:
-    """None if it is damaged."""
+    """The value that `seal` was given; None if it fails its checksum."""
     if isinstance(sealed, bytes) and seal(value := sealed[:-4]) == sealed:
         return value
     return None

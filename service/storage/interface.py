@@ -18,7 +18,7 @@ class Record(NamedTuple):
 
 
 class Revision(NamedTuple):
-    """One life of a plant's estimator, and the state of its log."""
+    """A plant from one creation, reset or replacement to the next, and the state of its log."""
 
     plant: str
     number: int
@@ -30,10 +30,10 @@ class Revision(NamedTuple):
     latest: bytes | None
     """The last result, as JSON."""
     serial: int
-    """No other revision has it, not even that of a deleted plant with the same id."""
+    """Unique in the store, even if a plant is deleted and its id is used again."""
     data_time: float | None
     """When the latest reading was taken, in epoch seconds; see `freshness`."""
-    book: bytes | None
+    alarm_state: bytes | None
     """The state of the plant's alarms now, whichever revision this is."""
 
 
@@ -130,9 +130,9 @@ class Store(Protocol):
 
 
 def timestamp(seconds: float) -> str:
-    """As `Revision.opened` has it."""
+    """Epoch seconds in the format of `Revision.opened`."""
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def moved(plant: str) -> StorageError:
+def log_changed(plant: str) -> StorageError:
     return StorageError(f"the stored log of {plant!r} has changed under this server")

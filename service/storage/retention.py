@@ -1,4 +1,4 @@
-"""Keeps any store within its policy, and says how full it is."""
+"""Removes old data as the retention policy says, and logs how full the store is."""
 
 import asyncio
 import logging
@@ -36,7 +36,7 @@ class Retention:
     @asynccontextmanager
     async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
         """Enter it after delivery has opened its cursors, which hold back the events not yet delivered."""
-        async with tasks.running("retention", self._keep_time()):
+        async with tasks.running("retention", self._run_periodically()):
             yield
 
     async def enforce(self) -> None:
@@ -51,7 +51,7 @@ class Retention:
         if size is not None and usage.bytes > size:
             await self._shrink(usage, size)
 
-    async def _keep_time(self) -> None:
+    async def _run_periodically(self) -> None:
         while True:
             try:
                 await self.enforce()

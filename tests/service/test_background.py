@@ -2,16 +2,17 @@ import asyncio
 
 import pytest
 
-from loopwarden.service.alarms.manager import Alarms
+from loopwarden.service.alarms.manager import AlarmManager
 from loopwarden.service.background import BackgroundTasks
 from loopwarden.service.errors import Unavailable
-from loopwarden.service.ingest.manager import Intake
+from loopwarden.service.ingest.manager import IngestManager
 from loopwarden.service.storage.retention import Retention
 from support.stores import served, until_status
 
 
 @pytest.mark.parametrize(
-    ("owner", "purpose"), [(Alarms, "ending shelves"), (Intake, "tag feeds"), (Retention, "retention")]
+    ("owner", "purpose"),
+    [(AlarmManager, "ending shelves"), (IngestManager, "tag feeds"), (Retention, "retention")],
 )
 def test_a_task_that_dies_is_logged_at_once_and_fails_readyz(tmp_path, monkeypatch, caplog, owner, purpose):
     fault, message, checked = asyncio.Event(), f"background task for {purpose} has died", []
@@ -29,7 +30,7 @@ def test_a_task_that_dies_is_logged_at_once_and_fails_readyz(tmp_path, monkeypat
             assert (message in caplog.text, "a defect" in caplog.text) == (True, True)
             checked.append((await http.get("/healthz")).status_code)
 
-    monkeypatch.setattr(owner, "_keep_time", die)
+    monkeypatch.setattr(owner, "_run_periodically", die)
     with pytest.raises(RuntimeError, match="a defect"):
         asyncio.run(scenario())
     assert checked == [200]

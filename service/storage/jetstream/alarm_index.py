@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, TypeVar
 from ...errors import StorageError
 from ..alarm_queries import EXPIRED
 from ..sqlite.schema import TABLES
-from .entries import Happenings
+from .entries import HistoryUpdate
 
 T = TypeVar("T")
 
-# An event's number follows from its entry's place in the stream, so every node gives it the same. More
-# events than this in one entry run into the numbers of the next entries, which then make way.
+# Events are numbered from their entry's sequence number times this, so all nodes agree on the numbers.
+# If an entry has more events than this, those of the next entries are numbered on from its last one.
 _NUMBERS_AN_ENTRY = 64
 
 _ORIGINS = "ALTER TABLE alarms ADD origin INTEGER; ALTER TABLE events ADD origin INTEGER;"
@@ -32,9 +32,9 @@ class Indexed(NamedTuple):
     plant: str
     seq: int
     origin: int
-    """The first of the messages that hold it."""
+    """The sequence number of the first message that holds the update."""
     seconds: float
-    happenings: Happenings
+    history: HistoryUpdate
 
 
 class AlarmIndex:

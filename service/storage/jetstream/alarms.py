@@ -8,7 +8,7 @@ import orjson
 from ..alarm_interface import AlarmWrite, Numbered, Selection
 from ..alarm_queries import AlarmQueries
 from .alarm_index import AlarmIndex, Indexed
-from .entries import Entry, Happenings, Subjects, alarm_row
+from .entries import Entry, HistoryUpdate, Subjects, alarm_row
 from .reading import Missing, Reader
 from .settings import Settings
 from .stream import Conflict, Stored
@@ -36,8 +36,8 @@ class JetStreamAlarms:
         await self._index.close()
 
     async def commit(self, plant: str, write: AlarmWrite) -> None:
-        async with self._writer.turn(plant) as turn:
-            await turn.commit(turn.head.state, write)
+        async with self._writer.transaction(plant) as transaction:
+            await transaction.commit(transaction.head.state, write)
 
     async def alarm(self, alarm: str) -> bytes | None:
         found = await self.newest_alarms(Selection(alarm=alarm), None, 1)
@@ -46,7 +46,7 @@ class JetStreamAlarms:
     async def newest_alarms(self, selection: Selection, before: int | None, limit: int) -> list[Numbered]:
         await self._catch_up()
         rows = dict(await self._queries.newest_alarms(selection, before, limit))
-        # What an active alarm has counted since its last event is in its plant's last entry.
+        # An active alarm's counts change between events. The current ones are in its plant's last entry.
         active = await self._index.query(_ACTIVE, orjson.dumps(list(rows)).decode())
         heads = await self._reader.heads(list({plant for _, plant, _ in active}))
         for number, plant, alarm in active:
@@ -83,7 +83,7 @@ class JetStreamAlarms:
         most = min(self._indexed + 1, await self._reader.horizon())
         cursors = [await self.open_cursor(target) for target in list(self._targets)]
         for plant, first_kept in (await self._index.expire(before, cursors)).items():
-            below = min(most, first_kept or most, (await self._reader.head(plant)).needs or most)
+            below = min(most, first_kept or most, (await self._reader.head(plant)).oldest_needed or most)
             await self._stream.purge(self._subjects.all("event", plant), int(below))
 
     async def _catch_up(self) -> None:
@@ -107,15 +107,15 @@ class JetStreamAlarms:
             raise
 
     async def _read(self, stored: Stored) -> Indexed | None:
-        plant, kept = Subjects.plant_of(stored.subject), Entry.decode(stored.data).happenings
+        plant, kept = Subjects.plant_of(stored.subject), Entry.decode(stored.data).history
         assert kept is not None
         if isinstance(kept, str):
-            return Indexed(plant, stored.seq, stored.seq, stored.seconds, Happenings.decode(kept.encode()))
+            return Indexed(plant, stored.seq, stored.seq, stored.seconds, HistoryUpdate.decode(kept.encode()))
         try:
-            happenings = Happenings.decode(await self._reader.value(plant, kept))
+            history = HistoryUpdate.decode(await self._reader.value(plant, kept))
         except Missing:
             first = await self._stream.next(self._subjects.all("event", plant), 1)
             if first is None or first.seq > kept[0]:  # They have expired, and the entry is only a link.
                 return None
             raise
-        return Indexed(plant, stored.seq, kept[0], stored.seconds, happenings)
+        return Indexed(plant, stored.seq, kept[0], stored.seconds, history)

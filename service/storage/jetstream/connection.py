@@ -15,25 +15,25 @@ from nats.aio.client import Client
 from ...errors import StartupError
 from .credentials import credentials
 from .options import NatsOptions
-from .server_requirements import CarefulClient, Unfit
+from .server_requirements import CheckedClient, UnsuitableServer
 from .stream import Refusal
 
 logger = logging.getLogger("loopwarden")
 
-PATIENCE_SECONDS = 10.0
+RETRY_FOR_SECONDS = 10.0
 """NATS may be starting beside this process."""
 
 _CONNECT_SECONDS = 20
 _RETRY_SECONDS = 0.25
 
-# What only a request for a stream shows, by JetStream's error code.
+# Set-up errors that show only when a stream is requested, by JetStream's error code.
 _REFUSALS = {
     10005: "a new stream needs a cluster of three NATS servers, all up, with JetStream and room on disk",
     10039: "JetStream is off for this NATS user's account; set `jetstream: enabled` in the account",
 }
 
 
-class _Silent(Exception):
+class _NoAnswer(Exception):
     """A server that may yet come up."""
 
 
@@ -41,18 +41,18 @@ class _Silent(Exception):
 async def connected(options: NatsOptions) -> AsyncIterator[Client]:
     """Raises `StartupError`. Once connected, it reconnects for ever."""
     arguments = credentials(options)
-    client = CarefulClient()
-    client.cluster, urls = await _survey(options, arguments)
-    diary = _Diary(client)
+    client = CheckedClient()
+    client.cluster, urls = await _probe_servers(options, arguments)
+    log = _ConnectionLog(client)
     try:
         try:
             async with asyncio.timeout(_CONNECT_SECONDS):
                 await client.connect(
                     urls,
                     name=options.name,
-                    error_cb=diary.failed,
-                    disconnected_cb=diary.lost,
-                    reconnected_cb=diary.regained,
+                    error_cb=log.failed,
+                    disconnected_cb=log.lost,
+                    reconnected_cb=log.regained,
                     dont_randomize=True,
                     max_reconnect_attempts=-1,
                     reconnect_time_wait=1,
@@ -71,16 +71,16 @@ async def connected(options: NatsOptions) -> AsyncIterator[Client]:
         await _close(client)
 
 
-async def _survey(options: NatsOptions, arguments: dict[str, Any]) -> tuple[str, list[str]]:
+async def _probe_servers(options: NatsOptions, arguments: dict[str, Any]) -> tuple[str, list[str]]:
     """Try every listed server. Returns their cluster's name, and the URLs with those that answered first."""
 
     async def outcome(url: str) -> str | Exception:
         try:
             return await _try(url, arguments)
-        except (StartupError, _Silent) as error:
+        except (StartupError, _NoAnswer) as error:
             return error
 
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + RETRY_FOR_SECONDS
     while True:
         found = dict(zip(options.urls, await asyncio.gather(*map(outcome, options.urls)), strict=True))
         for each in found.values():
@@ -97,7 +97,7 @@ async def _survey(options: NatsOptions, arguments: dict[str, Any]) -> tuple[str,
             return next(iter(clusters.values())), [*clusters, *silent]
         if time.monotonic() >= deadline:
             listed = "; ".join(f"{url}: {reason}" for url, reason in silent.items())
-            raise StartupError(f"no NATS server answered within {PATIENCE_SECONDS:g} s ({listed})")
+            raise StartupError(f"no NATS server answered within {RETRY_FOR_SECONDS:g} s ({listed})")
         await asyncio.sleep(_RETRY_SECONDS)
 
 
@@ -108,7 +108,7 @@ async def _try(url: str, arguments: dict[str, Any]) -> str:
     async def note(error: Exception) -> None:
         errors.append(error)
 
-    client = CarefulClient()
+    client = CheckedClient()
     try:
         once: dict[str, Any] = {"allow_reconnect": False, "max_reconnect_attempts": 1}
         await client.connect(url, error_cb=note, reconnect_time_wait=0, **once, **arguments)
@@ -122,9 +122,9 @@ async def _try(url: str, arguments: dict[str, Any]) -> str:
     raise _explained(url, errors[0], greeted=client.cluster is not None, tls=client.uses_tls)
 
 
-def _explained(url: str, error: Exception, greeted: bool, tls: bool) -> StartupError | _Silent:
+def _explained(url: str, error: Exception, greeted: bool, tls: bool) -> StartupError | _NoAnswer:
     server = f"the NATS server at {url}"
-    if isinstance(error, Unfit):
+    if isinstance(error, UnsuitableServer):
         return StartupError(str(error))
     if isinstance(error, nats.errors.SecureConnWantedError):
         return StartupError(f"TLS was asked for, but {server} does not offer it; nothing was sent to it")
@@ -142,11 +142,11 @@ def _explained(url: str, error: Exception, greeted: bool, tls: bool) -> StartupE
             f"{server} refused the login; check the user and password, the token or the .creds file"
         )
     if isinstance(error, TimeoutError):
-        return _Silent("no greeting in time")
+        return _NoAnswer("no greeting in time")
     if isinstance(error, OSError):
         number = error.errno or 0
-        return _Silent(os.strerror(number) if number > 0 else error.strerror or "the connection failed")
-    return _Silent(str(error) if greeted else "what answers there is not NATS")
+        return _NoAnswer(os.strerror(number) if number > 0 else error.strerror or "the connection failed")
+    return _NoAnswer(str(error) if greeted else "what answers there is not NATS")
 
 
 async def _close(client: Client) -> None:
@@ -154,19 +154,19 @@ async def _close(client: Client) -> None:
         await client.close()
 
 
-class _Diary:
-    """Logs what becomes of a connection, and each kind of trouble once while it lasts."""
+class _ConnectionLog:
+    """Logs disconnects and reconnects, and warns of each kind of error once until the next reconnect."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
-        self._told: set[str] = set()
+        self._warned: set[str] = set()
 
     async def lost(self) -> None:
         if not self._client.is_closed:
             logger.warning("Lost the connection to NATS; trying the servers until one answers")
 
     async def regained(self) -> None:
-        self._told.clear()
+        self._warned.clear()
         url = self._client.connected_url
         logger.info("Connected to NATS again", extra={"server": url and url.netloc})
 
@@ -175,8 +175,8 @@ class _Diary:
         kind = str(error).partition('"')[0]  # A subject follows, and inboxes are countless.
         if isinstance(error, nats.errors.SlowConsumerError):
             kind = "slow consumer"
-        if kind in self._told or (is_outage and not isinstance(error, ssl.SSLError)):
+        if kind in self._warned or (is_outage and not isinstance(error, ssl.SSLError)):
             logger.debug("NATS: %s", error)
         else:
-            self._told.add(kind)
+            self._warned.add(kind)
             logger.warning("NATS: %s", error)

@@ -20,7 +20,11 @@ PART_BYTES = 2**19
 """Half of what NATS takes by default."""
 
 PROBE = "_probe"
-"""Stands in a plant's place in the subject that is written only to learn whether writes work."""
+"""Takes the place of a plant id in the subject that the health check writes to."""
+
+# The fields of `State` that are stored under another key. All other field names in this file are stored keys,
+# but for `Entry.history`, so renaming one changes the format.
+_STORED_KEYS = {"alarm_state": "book", "alarm_state_version": "book_version"}
 
 Parts = list[int]
 """The sequence numbers of the messages that make up one value."""
@@ -92,21 +96,21 @@ class State:
     """None if there is no such plant."""
     latest: str | None = None
     feeds: dict[str, Parts] = field(default_factory=dict)
-    book: str | None = None
-    book_version: int = 0
+    alarm_state: str | None = None
+    alarm_state_version: int = 0
     changed: dict[str, list[Any]] = field(default_factory=dict)
     """The alarms that have changed since the last entry with events, by id."""
 
 
 class Batch(NamedTuple):
-    """Records in a part of their own, and how far they reach."""
+    """Records stored in a part of their own: its sequence number, and the step and time at their end."""
 
     seq: int
     next_k: int
     seconds: float | None
 
 
-class Happenings(NamedTuple):
+class HistoryUpdate(NamedTuple):
     """What an entry of the kind `event` adds to the alarms' history."""
 
     alarms: Sequence[AlarmRow]
@@ -134,7 +138,7 @@ class Entry:
     state: State
     records: Sequence[Record] = ()
     batches: Sequence[Batch] = ()
-    happenings: str | Parts | None = None
+    history: str | Parts | None = None
 
     def encode(self) -> bytes:
         state = {name: getattr(self.state, name) for name in State.__slots__}
@@ -142,13 +146,17 @@ class Entry:
             del state["latest"]
         own = {"records": as_text(self.records), "batches": [list(batch) for batch in self.batches]}
         chain = {"writer": self.writer, "after": self.after, "link": self.link}
-        return orjson.dumps({**chain, "state": state, **own, "happenings": self.happenings})
+        stored = {_STORED_KEYS.get(name, name): value for name, value in state.items()}
+        return orjson.dumps({**chain, "state": stored, **own, "happenings": self.history})
 
     @classmethod
     def decode(cls, data: bytes) -> Self:
         try:
             stored = orjson.loads(data)
             state, rows = stored.pop("state"), stored.pop("records")
+            for name, key in _STORED_KEYS.items():
+                state[name] = state.pop(key)
+            stored["history"] = stored.pop("happenings")
             state["log"] = state["log"] and Log(**state["log"])
             if rows:
                 state["latest"] = rows[-1][3]
@@ -166,8 +174,8 @@ class Head(NamedTuple):
     state: State = State()
 
     @property
-    def needs(self) -> int | None:
-        """The oldest message without which the plant could not go on."""
+    def oldest_needed(self) -> int | None:
+        """The sequence number of the oldest message that recovering the plant needs."""
         log = self.state.log
         if log is None:
             return None

@@ -12,13 +12,13 @@ from ....estimators.core.sample_batch import LARGEST_K
 from ..interface import Usage
 from .entries import Batch, Closed, Parts
 from .reading import Reader
-from .writing import Turn, Writer
+from .writing import PlantTransaction, Writer
 
 GRACE_SECONDS = 60
 """Nothing younger is removed: it may be a part whose entry is still to come."""
 
 _AHEAD = 0.1
-"""The share of the retained time by which a plant is renewed early, so that it seldom holds the others up."""
+"""What a plant needs is copied this share of the retention period early, so that it seldom delays a purge."""
 
 
 class Expiry:
@@ -33,20 +33,20 @@ class Expiry:
         return Usage(state["bytes"], first.seconds if first and is_old else None, None)
 
     async def expire(self, before: float) -> None:
-        """It gets only as far as the other nodes have renewed their plants, which each does in its pass."""
+        """Copy what this node's plants still need, then purge up to the oldest message that is needed."""
         latest = time.time() - self._grace
         before = min(before, latest)
         cut, early = await self._seq_at(before), await self._seq_at(before + _AHEAD * (latest - before))
         if await self._reader.horizon() >= early:
             return
         for plant, head in list(self._writer.heads.items()):
-            if (head.needs or math.inf) < early and self._writer.rights.holds(plant):
-                async with self._writer.turn(plant) as turn:
-                    await self._renew(turn, cut, early)
+            if (head.oldest_needed or math.inf) < early and self._writer.rights.holds(plant):
+                async with self._writer.transaction(plant) as transaction:
+                    await self._renew(transaction, cut, early)
         if self._unneeded_below < cut:
             young = await self._seq_at(latest)
             heads = await self._reader.heads(await self._reader.names())
-            self._unneeded_below = min([young, *(head.needs or young for head in heads.values())])
+            self._unneeded_below = min([young, *(head.oldest_needed or young for head in heads.values())])
         if await self._reader.horizon() < (cut := min(cut, self._unneeded_below)):
             await self._stream.purge(self._data, cut)
 
@@ -55,26 +55,30 @@ class Expiry:
         first = await self._stream.since(seconds)
         return following if first is None else first.seq
 
-    async def _renew(self, turn: Turn, cut: int, early: int) -> None:
-        state, plant = turn.head.state, turn.plant
+    async def _renew(self, transaction: PlantTransaction, cut: int, early: int) -> None:
+        state, plant = transaction.head.state, transaction.plant
         if (log := state.log) is None:
             return
 
         async def fresh(parts: Parts) -> Parts:
-            return parts if parts[0] >= early else await turn.stage(await self._reader.value(plant, parts))
+            return (
+                parts
+                if parts[0] >= early
+                else await transaction.stage(await self._reader.value(plant, parts))
+            )
 
         batches: list[Batch] = []
-        # Not early: the log then starts at the copy, which hides the records before the snapshot.
+        # Records are not copied early: the log then starts at the copy, which hides those before it.
         if log.tail is not None and log.tail < cut:
-            current = Closed(log, state.latest, turn.head.seq)
+            current = Closed(log, state.latest, transaction.head.seq)
             records = await self._reader.read(plant, current, log.snapshot_k, LARGEST_K, LARGEST_K)
-            batches = await turn.stage_records(records, None)
-            log = replace(log, start=turn.head.seq + 1, tail=min(batch.seq for batch in batches))
+            batches = await transaction.stage_records(records, None)
+            log = replace(log, start=transaction.head.seq + 1, tail=min(batch.seq for batch in batches))
         log = replace(
             log, document=await fresh(log.document), snapshot=log.snapshot and await fresh(log.snapshot)
         )
         state = replace(
             state, log=log, feeds={name: await fresh(parts) for name, parts in state.feeds.items()}
         )
-        if state != turn.head.state or turn.head.seq < early:
-            await turn.commit(state, batches=batches)
+        if state != transaction.head.state or transaction.head.seq < early:
+            await transaction.commit(state, batches=batches)

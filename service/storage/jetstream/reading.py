@@ -17,7 +17,7 @@ T = TypeVar("T")
 
 _HEADS_AT_ONCE = 64
 _FIRST_BATCH, _LARGEST_BATCH = 8, 512  # entries
-_PASSED_OVER = 256
+_MOST_SKIPPED = 256
 """After so many records that are not wanted, searching anew is quicker than reading on."""
 
 
@@ -27,7 +27,7 @@ class Missing(StorageError):
 
 
 class Axis:
-    """Steps or times: either never falls along a log."""
+    """A key to search a log by: step or time. Neither ever decreases along a log."""
 
     def __init__(
         self, of: Callable[[Record], float | None], end: Callable[[Log | Batch], float | None]
@@ -44,7 +44,7 @@ TIMES = Axis(lambda record: record.seconds, lambda records: records.seconds)
 
 
 class Reader:
-    """It keeps nothing, and asks the stream's leader where a chain ends. So any node reads the latest."""
+    """It has no cache, and asks the stream's leader where a chain ends, so no node reads stale data."""
 
     def __init__(self, stream: Stream, subjects: Subjects) -> None:
         self._stream, self._subjects = stream, subjects
@@ -54,7 +54,7 @@ class Reader:
         return Head() if last is None else Head(last.seq, checksum(last.data), Entry.decode(last.data).state)
 
     async def names(self) -> list[str]:
-        """Every plant, as each has parts: its plant file. A few may be deleted, or not yet created."""
+        """The ids that have parts, as every plant file is one. Some may be deleted, or not yet created."""
         subjects = await self._stream.subjects(self._subjects.part("*", "data"))
         return sorted(set(map(Subjects.plant_of, subjects)) - {PROBE})
 
@@ -105,7 +105,7 @@ class Reader:
                         break
             return found[:limit]
 
-        return await self._despite_expiry(attempt)
+        return await self._retry_if_expired(attempt)
 
     async def find(self, plant: str, revision: Closed, axis: Axis, values: Collection[float]) -> list[Record]:
         async def attempt(horizon: float) -> list[Record]:
@@ -116,9 +116,9 @@ class Reader:
                     await _pick(runs, axis, wanted, found)
             return found
 
-        return await self._despite_expiry(attempt) if values else []
+        return await self._retry_if_expired(attempt) if values else []
 
-    async def _despite_expiry(self, attempt: Callable[[float], Awaitable[T]]) -> T:
+    async def _retry_if_expired(self, attempt: Callable[[float], Awaitable[T]]) -> T:
         horizon = await self.horizon()
         while True:
             try:
@@ -176,11 +176,11 @@ class Reader:
 async def _pick(
     runs: AsyncGenerator[Sequence[Record]], axis: Axis, wanted: list[float], found: list[Record]
 ) -> None:
-    """Move what is `wanted`, which is in falling order, to `found` for as long as it lies close together."""
-    count, passed_over = len(wanted), 0
+    """Add the records at the `wanted` values (descending) to `found`. Stops where a new search is quicker."""
+    count, skipped = len(wanted), 0
     async for run in runs:
         for record in run:
-            passed_over += 1
+            skipped += 1
             if (place := axis.of(record)) is None:
                 continue
             while wanted and wanted[-1] < place:
@@ -189,7 +189,7 @@ async def _pick(
                 return
             if wanted[-1] == place:  # It stays wanted: several records may share a time.
                 found.append(record)
-                passed_over = 0
-            elif passed_over > _PASSED_OVER and len(wanted) < count:
+                skipped = 0
+            elif skipped > _MOST_SKIPPED and len(wanted) < count:
                 return
     wanted.clear()

@@ -12,7 +12,7 @@ _OLDEST = (2, 11)
 _PAYLOAD_BYTES = 2**20
 
 
-class Unfit(nats.errors.Error):
+class UnsuitableServer(nats.errors.Error):
     """As one of nats-py's own errors, it sends a reconnecting client on to the next server."""
 
     def __init__(self, reason: str) -> None:
@@ -22,7 +22,7 @@ class Unfit(nats.errors.Error):
         return self._reason
 
 
-class CarefulClient(Client):
+class CheckedClient(Client):
     """It overrides two private methods, as the public callbacks come too late for either purpose."""
 
     cluster: str | None = None
@@ -36,7 +36,7 @@ class CarefulClient(Client):
         """Runs after each server's greeting, before credentials or waiting writes are sent to it."""
         if fault := _fault(self._server_info, self.cluster):
             assert self._current_server is not None
-            raise Unfit(f"the NATS server at {self._current_server.uri.netloc} {fault}")
+            raise UnsuitableServer(f"the NATS server at {self._current_server.uri.netloc} {fault}")
         self.cluster = self._server_info["cluster"]
         return super()._connect_command()
 

@@ -1,4 +1,4 @@
-"""Small values that are replaced rather than added to: delivery cursors, tokens and the journal of moves."""
+"""Small values that are replaced rather than added to: delivery cursors, tokens and migrations' progress."""
 
 from typing import Self
 

@@ -12,14 +12,14 @@ from nats.aio.client import Client
 from ...errors import StorageError
 from ..alarm_interface import AlarmWrite, EventRow
 from ..freshness import data_time
-from ..interface import Record, Revision, Usage, moved, timestamp
+from ..interface import Record, Revision, Usage, log_changed, timestamp
 from .alarms import JetStreamAlarms
-from .entries import PROBE, Closed, Happenings, Head, Log, State, Subjects, last_seconds
+from .entries import PROBE, Closed, Head, HistoryUpdate, Log, State, Subjects, last_seconds
 from .expiry import GRACE_SECONDS, Expiry
 from .reading import STEPS, TIMES, Missing, Reader
 from .settings import Settings
 from .stream import Conflict, Stream
-from .writing import AllRights, Rights, Turn, Writer
+from .writing import AllRights, PlantTransaction, Writer, WriteRights
 
 _CLAIMS = 5
 
@@ -27,7 +27,9 @@ _CLAIMS = 5
 class JetStreamStore:
     """A `Store`. Any node may read any plant; it writes only those that its `rights` allow."""
 
-    def __init__(self, stream: Stream, settings: Settings, name: str, rights: Rights, grace: float) -> None:
+    def __init__(
+        self, stream: Stream, settings: Settings, name: str, rights: WriteRights, grace: float
+    ) -> None:
         self._stream, self._subjects = stream, Subjects(name)
         self.reader = Reader(stream, self._subjects)
         self.writer = Writer(stream, self._subjects, self.reader, rights)
@@ -36,7 +38,7 @@ class JetStreamStore:
 
     @classmethod
     async def open(
-        cls, client: Client, name: str, rights: Rights | None = None, grace: float = GRACE_SECONDS
+        cls, client: Client, name: str, rights: WriteRights | None = None, grace: float = GRACE_SECONDS
     ) -> Self:
         """Raises `StartupError` or `StorageError`. The caller closes the client."""
         stream = Stream(client, f"{name}-log")
@@ -49,21 +51,21 @@ class JetStreamStore:
     async def check(self) -> None:
         self.writer.rights.check()
         if self._stream.failure is not None:
-            await self._stream.impatient().publish(self._subjects.part(PROBE, "data"), b"")
+            await self._stream.without_retries().publish(self._subjects.part(PROBE, "data"), b"")
             self._stream.failure = None
 
     async def claim(self, plant: str) -> Revision | None:
-        """Add an entry that changes nothing, after which no earlier writer's expectation holds."""
+        """Fence off earlier owners: add an entry that changes nothing, so their compare-and-set fails."""
         for _ in range(_CLAIMS):
             self.release(plant)
-            async with self.writer.turn(plant) as turn:
+            async with self.writer.transaction(plant) as transaction:
                 try:
-                    if turn.head.state.log is not None:
-                        await turn.claim()
+                    if transaction.head.state.log is not None:
+                        await transaction.claim()
                 except Conflict:  # The last owner's final write.
                     continue
-                return _current(plant, turn.head)
-        raise moved(plant)
+                return _current(plant, transaction.head)
+        raise log_changed(plant)
 
     def release(self, plant: str) -> None:
         self.writer.heads.pop(plant, None)
@@ -126,20 +128,20 @@ class JetStreamStore:
     async def open_revision(
         self, plant: str, number: int, document: bytes, alarms: AlarmWrite | None = None
     ) -> Revision:
-        async with self.writer.turn(plant) as turn:
-            state, earlier = turn.head.state, None
+        async with self.writer.transaction(plant) as transaction:
+            state, earlier = transaction.head.state, None
             if number != (state.log.number + 1 if state.log else 1):
-                raise moved(plant)
+                raise log_changed(plant)
             if state.log is not None:
-                kept = await turn.stage(await self.reader.value(plant, state.log.document))
-                closed = Closed(replace(state.log, document=kept), state.latest, turn.head.seq)
-                earlier = await turn.stage(orjson.dumps(closed))
-            parts = await turn.stage(document)
+                kept = await transaction.stage(await self.reader.value(plant, state.log.document))
+                closed = Closed(replace(state.log, document=kept), state.latest, transaction.head.seq)
+                earlier = await transaction.stage(orjson.dumps(closed))
+            parts = await transaction.stage(document)
             first, opened = parts[0], timestamp(time.time())
             log = Log(
                 serial=first, number=number, opened=opened, document=parts, start=first, earlier=earlier
             )
-            head = await turn.commit(replace(state, log=log, latest=None), alarms)
+            head = await transaction.commit(replace(state, log=log, latest=None), alarms)
         return _revision(plant, Closed(log, None, head.seq), head)
 
     async def append(
@@ -151,10 +153,10 @@ class JetStreamStore:
         snapshot: bytes | None,
         alarms: AlarmWrite | None = None,
     ) -> None:
-        async with self.writer.turn(plant) as turn:
-            log = _log(turn, number)
+        async with self.writer.transaction(plant) as transaction:
+            log = _log(transaction, number)
             if log.next_k != next_k:
-                raise moved(plant)
+                raise log_changed(plant)
             steps = [-1 if next_k is None else next_k - 1, *(record.k for record in records)]
             if any(map(int.__ge__, steps, steps[1:])):
                 raise StorageError(f"the steps to be stored for {plant!r} do not rise")
@@ -165,25 +167,27 @@ class JetStreamStore:
                 next_k=records[-1].k + 1,
                 seconds=last_seconds(records, log.seconds),
                 data_time=data_time(records) or log.data_time,
-                tail=log.tail or turn.head.seq + 1,
+                tail=log.tail or transaction.head.seq + 1,
             )
             if snapshot is not None:
-                log = replace(log, snapshot=await turn.stage(snapshot), snapshot_k=steps[-1] + 1, tail=None)
-            await turn.commit(
-                replace(turn.head.state, log=log, latest=records[-1].result.decode()), alarms, records
+                log = replace(
+                    log, snapshot=await transaction.stage(snapshot), snapshot_k=steps[-1] + 1, tail=None
+                )
+            await transaction.commit(
+                replace(transaction.head.state, log=log, latest=records[-1].result.decode()), alarms, records
             )
 
     async def save_feed_state(self, plant: str, number: int, name: str, state: bytes) -> None:
-        async with self.writer.turn(plant) as turn:
-            _log(turn, number)
-            feeds = turn.head.state.feeds | {name: await turn.stage(state)}
-            await turn.commit(replace(turn.head.state, feeds=feeds))
+        async with self.writer.transaction(plant) as transaction:
+            _log(transaction, number)
+            feeds = transaction.head.state.feeds | {name: await transaction.stage(state)}
+            await transaction.commit(replace(transaction.head.state, feeds=feeds))
 
     async def delete(self, plant: str, last_events: Sequence[EventRow] = ()) -> bool:
-        async with self.writer.turn(plant) as turn:
-            if turn.head.state.log is None:
+        async with self.writer.transaction(plant) as transaction:
+            if transaction.head.state.log is None:
                 return False
-            end = await turn.commit(State(), happenings=Happenings((), last_events, deleted=True))
+            end = await transaction.commit(State(), history=HistoryUpdate((), last_events, deleted=True))
         # If this fails, or the node dies first, the messages go with their age.
         await self._stream.purge(self._subjects.all("data", plant), end.seq)
         return True
@@ -196,9 +200,9 @@ class JetStreamStore:
         return None
 
 
-def _log(turn: Turn, number: int) -> Log:
-    if (log := turn.head.state.log) is None or log.number != number:
-        raise moved(turn.plant)
+def _log(transaction: PlantTransaction, number: int) -> Log:
+    if (log := transaction.head.state.log) is None or log.number != number:
+        raise log_changed(transaction.plant)
     return log
 
 
@@ -209,7 +213,9 @@ def _current(plant: str, head: Head) -> Revision | None:
 
 def _revision(plant: str, revision: Closed, head: Head) -> Revision:
     log = revision.log
-    latest, book = (None if text is None else text.encode() for text in (revision.latest, head.state.book))
+    latest, alarm_state = (
+        None if text is None else text.encode() for text in (revision.latest, head.state.alarm_state)
+    )
     return Revision(
-        plant, log.number, log.opened, log.samples, log.next_k, latest, log.serial, log.data_time, book
+        plant, log.number, log.opened, log.samples, log.next_k, latest, log.serial, log.data_time, alarm_state
     )

@@ -1,4 +1,4 @@
-"""The few calls on one JetStream stream that the rest is built from, each patient with a change of leader."""
+"""The few calls on one JetStream stream that the store is built from. Each retries during an election."""
 
 import asyncio
 import base64
@@ -17,8 +17,8 @@ from ...errors import StartupError, StorageError
 T = TypeVar("T")
 
 REPLICAS = 3
-PATIENCE_SECONDS = 12.0
-"""An election takes up to nine."""
+RETRY_FOR_SECONDS = 12.0
+"""A leader election takes up to nine seconds."""
 
 _FORMAT = 1
 _FORMAT_KEY = "loopwarden.format"
@@ -31,7 +31,7 @@ _NO_MESSAGE = 10037
 _NO_STREAM = 10059
 _WRONG_LAST_SEQUENCE = 10071
 # Servers that are still starting, no leader, a replica that is offline, a write in flight on the subject.
-_PASSING = {_NO_PEERS, 10008, 10118, 10164}
+_TRANSIENT = {_NO_PEERS, 10008, 10118, 10164}
 
 
 class Stored(NamedTuple):
@@ -61,21 +61,21 @@ class Refusal(StorageError):
     def __init__(self, error: dict[str, Any]) -> None:
         super().__init__(f"NATS refused: {error.get('description')}")
         self.number: int | None = error.get("err_code")
-        self.may_pass = self.number in _PASSING or error.get("code") == 429
+        self.is_transient = self.number in _TRANSIENT or error.get("code") == 429
 
 
-class _Behind(Exception):
+class _StaleReplica(Exception):
     """The replica that answered does not yet have what the leader has."""
 
 
 class Stream:
-    def __init__(self, client: Client, name: str, patience: float = PATIENCE_SECONDS) -> None:
+    def __init__(self, client: Client, name: str, retry_seconds: float = RETRY_FOR_SECONDS) -> None:
         self.name = name
         self.failure: str | None = None
         """Why the latest write was not stored, unless by a `Conflict`."""
-        self._client, self._patience = client, patience
+        self._client, self._retry_seconds = client, retry_seconds
 
-    def impatient(self) -> "Stream":
+    def without_retries(self) -> "Stream":
         """The same stream, with one attempt at each call."""
         return Stream(self._client, self.name, 0)
 
@@ -118,7 +118,7 @@ class Stream:
             return await self._request(subject, data, headers)
 
         try:
-            return int((await self._patiently(attempt))["seq"])
+            return int((await self._with_retries(attempt))["seq"])
         except StorageError as error:
             if expecting is None or not isinstance(error, Refusal) or error.number != _WRONG_LAST_SEQUENCE:
                 self.failure = error.message
@@ -149,33 +149,35 @@ class Stream:
     async def batch(self, subjects: str, seq: int, most: int) -> list[Stored]:
         """Some messages from `seq` on, in order; none if there are none.
 
-        Any replica may answer, so it can end early. The leader's word decides that there is nothing.
+        Any replica may answer, so it can end early. An empty answer is confirmed with the leader.
         """
 
         async def attempt() -> list[Stored]:
             request = {"next_by_subj": subjects, "seq": max(seq, 1), "batch": most, "max_bytes": _BATCH_BYTES}
             found = await self._direct(request)
             if not found and await self.next(subjects, seq):
-                raise _Behind
+                raise _StaleReplica
             return found
 
-        return await self._patiently(attempt)
+        return await self._with_retries(attempt)
 
     async def subjects(self, matching: str) -> list[str]:
         found: dict[str, int] = {}
         while True:
-            page = await self._api("INFO", {"subjects_filter": matching, "offset": len(found)}, led=True)
+            page = await self._api(
+                "INFO", {"subjects_filter": matching, "offset": len(found)}, needs_leader=True
+            )
             found |= (named := page["state"].get("subjects") or {})
             if not named or len(found) >= page["total"]:
                 return list(found)
 
     async def state(self) -> dict[str, Any]:
         """With `bytes` and `last_seq`, for one replica."""
-        return dict((await self._api("INFO", {}, led=True))["state"])
+        return dict((await self._api("INFO", {}, needs_leader=True))["state"])
 
     async def purge(self, subjects: str, below: int) -> None:
         """The bound makes a request that arrives late harmless."""
-        if below > 1:  # To JetStream, no bound at all.
+        if below > 1:  # JetStream would take 0 or 1 as no bound at all.
             await self._api("PURGE", {"filter": subjects, "seq": below})
 
     async def _get(self, request: dict[str, Any]) -> Stored | None:
@@ -188,14 +190,14 @@ class Stream:
         data = base64.b64decode(message.get("data", ""))
         return Stored(message["seq"], message["subject"], data, message["time"])
 
-    async def _api(self, verb: str, request: dict[str, Any], led: bool = False) -> Any:
+    async def _api(self, verb: str, request: dict[str, Any], needs_leader: bool = False) -> Any:
         async def attempt() -> Any:
             reply = await self._request(f"$JS.API.STREAM.{verb}.{self.name}", orjson.dumps(request))
-            if led and not reply["cluster"].get("leader"):  # Then any replica tells what it knows.
-                raise _Behind
+            if needs_leader and not reply["cluster"].get("leader"):  # Without a leader, it may be stale.
+                raise _StaleReplica
             return reply
 
-        return await self._patiently(attempt)
+        return await self._with_retries(attempt)
 
     async def _request(self, subject: str, data: bytes, headers: dict[str, str] | None = None) -> Any:
         reply = orjson.loads(
@@ -212,29 +214,31 @@ class Stream:
             await self._client.publish(
                 f"$JS.API.DIRECT.GET.{self.name}", orjson.dumps(request), inbox.subject
             )
-            while "Status" not in (told := (message := await inbox.next_msg(_ATTEMPT_SECONDS)).headers or {}):
-                if found and int(told["Nats-Last-Sequence"]) != found[-1].seq:  # One was lost on the way.
+            while "Status" not in (
+                headers := (message := await inbox.next_msg(_ATTEMPT_SECONDS)).headers or {}
+            ):
+                if found and int(headers["Nats-Last-Sequence"]) != found[-1].seq:  # One was lost on the way.
                     break
-                seq = int(told["Nats-Sequence"])
-                found.append(Stored(seq, told["Nats-Subject"], message.data, told["Nats-Time-Stamp"]))
+                seq = int(headers["Nats-Sequence"])
+                found.append(Stored(seq, headers["Nats-Subject"], message.data, headers["Nats-Time-Stamp"]))
             return found
         finally:
             with suppress(nats.errors.Error):
                 await inbox.unsubscribe()
 
-    async def _patiently(self, attempt: Callable[[], Awaitable[T]]) -> T:
-        deadline, pause = time.monotonic() + self._patience, 0.005
+    async def _with_retries(self, attempt: Callable[[], Awaitable[T]]) -> T:
+        deadline, pause = time.monotonic() + self._retry_seconds, 0.005
         while True:
             try:
                 return await attempt()
             except Refusal as refusal:
-                if not refusal.may_pass or (refusal.number == _NO_PEERS and time.monotonic() >= deadline):
+                if not refusal.is_transient or (refusal.number == _NO_PEERS and time.monotonic() >= deadline):
                     raise
             except nats.errors.MaxPayloadError:
                 raise StorageError("a message is larger than the NATS servers' max_payload") from None
             except nats.errors.ConnectionClosedError:
                 raise StorageError("the connection to NATS is closed") from None
-            except (nats.errors.Error, OSError, _Behind):
+            except (nats.errors.Error, OSError, _StaleReplica):
                 pass
             if time.monotonic() >= deadline:
                 raise StorageError(

@@ -1,4 +1,4 @@
-"""Adds entries to plants' chains: one at a time for each plant, and only where the chain was left."""
+"""Adds entries to plants' chains: one at a time for each plant, each with a compare-and-set."""
 
 import asyncio
 import secrets
@@ -17,8 +17,8 @@ from .entries import (
     PART_BYTES,
     Batch,
     Entry,
-    Happenings,
     Head,
+    HistoryUpdate,
     Parts,
     State,
     Subjects,
@@ -38,21 +38,21 @@ _INLINE_BYTES = 2**15
 _PARTS_AT_ONCE = 8
 
 
-class Rights(Protocol):
+class WriteRights(Protocol):
     """Which plants this process may write to."""
 
     def holds(self, plant: str) -> bool:
         """Asked before each attempt to write, and again before a write is reported as done."""
 
     def check(self) -> None:
-        """Raise `StorageError` while it could hold none."""
+        """Raise `StorageError` while this process may write to no plant at all."""
 
     def lose(self, plant: str) -> None:
         """A write has failed, so the chain may be ahead of all that this process remembers of the plant."""
 
 
 class AllRights:
-    """For a process that no lease binds."""
+    """For a process that needs no lease, such as a migration."""
 
     def holds(self, plant: str) -> bool:
         return True
@@ -65,19 +65,19 @@ class AllRights:
 
 
 class Writer:
-    def __init__(self, stream: Stream, subjects: Subjects, reader: Reader, rights: Rights) -> None:
+    def __init__(self, stream: Stream, subjects: Subjects, reader: Reader, rights: WriteRights) -> None:
         self.stream, self.subjects, self.rights = stream, subjects, rights
         self.heads: dict[str, Head] = {}
         self._reader = reader
         self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
 
     @asynccontextmanager
-    async def turn(self, plant: str) -> AsyncIterator["Turn"]:
+    async def transaction(self, plant: str) -> AsyncIterator["PlantTransaction"]:
         async with self._locks.setdefault(plant, asyncio.Lock()):
-            yield Turn(self, plant, self.heads.get(plant) or await self._reader.head(plant))
+            yield PlantTransaction(self, plant, self.heads.get(plant) or await self._reader.head(plant))
 
 
-class Turn:
+class PlantTransaction:
     """One change to one plant: any parts, then the entry that makes them count."""
 
     def __init__(self, writer: Writer, plant: str, head: Head) -> None:
@@ -105,15 +105,15 @@ class Turn:
         alarms: AlarmWrite | None = None,
         records: Sequence[Record] = (),
         batches: Sequence[Batch] = (),
-        happenings: Happenings | None = None,
+        history: HistoryUpdate | None = None,
     ) -> Head:
         if alarms is not None:
-            state, happenings = self._with_alarms(state, alarms)
+            state, history = self._with_alarms(state, alarms)
         # An entry with events outlives its samples, so it never holds them itself.
-        if records and (happenings or sum(map(size_of, records)) > _INLINE_BYTES):
+        if records and (history or sum(map(size_of, records)) > _INLINE_BYTES):
             before = self.head.state.log
             records, batches = (), await self.stage_records(records, before.seconds if before else None)
-        kept = happenings and await self._inline_or_staged(happenings.encode())
+        kept = history and await self._inline_or_staged(history.encode())
         try:
             return await self._append(state, records, batches, kept)
         except BaseException:
@@ -123,15 +123,15 @@ class Turn:
     async def claim(self) -> None:
         await self._append(self.head.state, (), (), None)
 
-    def _with_alarms(self, state: State, write: AlarmWrite) -> tuple[State, Happenings | None]:
+    def _with_alarms(self, state: State, write: AlarmWrite) -> tuple[State, HistoryUpdate | None]:
         """An alarm's counts change with every sample. They join the history with the next event."""
-        if write.version != state.book_version + 1:
+        if write.version != state.alarm_state_version + 1:
             raise StorageError(f"the stored alarms of {self.plant!r} have changed under this server")
         changed = state.changed | {row[0]: row for row in as_text(write.alarms)}
-        state = replace(state, book=write.book.decode(), book_version=write.version)
+        state = replace(state, alarm_state=write.alarm_state.decode(), alarm_state_version=write.version)
         if not write.events:
             return replace(state, changed=changed), None
-        return replace(state, changed={}), Happenings(list(map(alarm_row, changed.values())), write.events)
+        return replace(state, changed={}), HistoryUpdate(list(map(alarm_row, changed.values())), write.events)
 
     async def _inline_or_staged(self, value: bytes) -> str | Parts:
         return value.decode() if len(value) <= _INLINE_BYTES else await self.stage(value, "event")
@@ -141,7 +141,7 @@ class Turn:
         state: State,
         records: Sequence[Record],
         batches: Sequence[Batch],
-        happenings: str | Parts | None,
+        history: str | Parts | None,
     ) -> Head:
         writer = self._writer
         data = Entry(
@@ -151,11 +151,11 @@ class Turn:
             state=state,
             records=records,
             batches=batches,
-            happenings=happenings,
+            history=history,
         ).encode()
         expecting = Expectation(writer.subjects.entry(self.plant), self.head.seq)
         writer.heads.pop(self.plant, None)
-        subject = writer.subjects.entry(self.plant, "data" if happenings is None else "event")
+        subject = writer.subjects.entry(self.plant, "data" if history is None else "event")
         seq = await writer.stream.publish(subject, data, expecting, self._require_right)
         self._require_right()
         self.head = writer.heads[self.plant] = Head(seq, checksum(data), state)

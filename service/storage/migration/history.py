@@ -9,7 +9,7 @@ from operator import itemgetter
 from typing import TypeVar
 
 from ..alarm_interface import AlarmStore, Numbered, Selection
-from ..jetstream.entries import Happenings
+from ..jetstream.entries import HistoryUpdate
 from ..jetstream.store import JetStreamStore
 from .plants import Count, differs
 from .source import Source
@@ -21,23 +21,23 @@ _PAGE = 1000
 
 
 async def copy_history(source: Source, store: JetStreamStore, last_event: int, count: Count) -> None:
-    """`last_event` is the cluster's from before the move. What follows it, an earlier run has copied."""
+    """`last_event` is the cluster's last event before the move. Any later one is from an interrupted run."""
 
-    async def add(plant: str, happenings: Happenings) -> None:
-        async with store.writer.turn(plant) as turn:
-            await turn.commit(turn.head.state, happenings=happenings)
-        count(len(happenings.alarms) + len(happenings.events))
+    async def add(plant: str, history: HistoryUpdate) -> None:
+        async with store.writer.transaction(plant) as transaction:
+            await transaction.commit(transaction.head.state, history=history)
+        count(len(history.alarms) + len(history.events))
 
-    # The heads come first: a write of that run that lands late is then a conflict, and not a duplicate.
+    # Read the heads before counting: a late write of an interrupted run then conflicts, and is not doubled.
     store.writer.heads.update(await store.reader.heads(source.ids()))
     copied_alarms = 0
     async for _ in _newest_alarms(store.alarms, source.plants()):
         copied_alarms += 1
     copied_events = await store.alarms.count_after(last_event)
     for plant, alarms in _runs(islice(source.alarms(), copied_alarms, None)):
-        await add(plant, Happenings(alarms, ()))
+        await add(plant, HistoryUpdate(alarms, ()))
     for plant, events in _runs(islice(source.events(), copied_events, None)):
-        await add(plant, Happenings((), events))
+        await add(plant, HistoryUpdate((), events))
 
 
 async def verify_history(source: Source, store: AlarmStore, last_event: int, count: Count) -> None:
@@ -55,7 +55,7 @@ async def verify_history(source: Source, store: AlarmStore, last_event: int, cou
 
 
 async def copy_cursors(source: Source, store: AlarmStore, last_event: int, others: Iterable[str]) -> None:
-    """`others` are the cluster's own targets. The folder's past is no news to those that it did not have."""
+    """`others` are the cluster's own targets. One that the folder did not have is not sent its old events."""
     delivered, numbers = source.delivered(), {0: last_event}
     _, events = source.history_size()
     for target in set(others) - delivered.keys():

@@ -1,4 +1,4 @@
-"""A move from its checks to its last word in the journal."""
+"""Runs a migration: checks the folder, copies it, verifies the copy, and records that it is done."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
@@ -21,7 +21,7 @@ from ..jetstream.stream import Refusal, Stream
 from ..jetstream.tokens import JetStreamTokens
 from .history import copy_cursors, copy_history, verify_history
 from .plants import Count, copy_plant, differs, verify_plant
-from .progress import START_OVER, Journal, Move
+from .progress import START_OVER, MigrationProgress, Move
 from .source import Source, held
 
 Stage = Callable[[str, int | None], AbstractContextManager[Count]]
@@ -54,11 +54,11 @@ async def migrate(folder: Path, options: NatsOptions, stage: Stage) -> Moved | N
 async def abandon(options: NatsOptions) -> str:
     """Give up an unfinished move, so that nodes can start again. Returns what was done, for the user."""
     async with connected(options) as client:
-        last_lease, journal = (
+        last_lease, progress = (
             await _last_lease(client, options.name),
-            await Journal.read(client, options.name),
+            await MigrationProgress.read(client, options.name),
         )
-        if (move := journal.unfinished) is None:
+        if (move := progress.unfinished) is None:
             return "No move is unfinished. Nothing was changed."
         if last_lease != move.last_lease:
             outcome = "A node has run since, so its plants were left: delete them, as they may be incomplete."
@@ -71,7 +71,7 @@ async def abandon(options: NatsOptions) -> str:
             finally:
                 await store.close()
             outcome = f"Plants deleted: {len(moved):,}."
-        await journal.forget(move)
+        await progress.forget(move)
     return f"Gave up the move of {move.folder}. {outcome} Any tokens and events that it copied stay."
 
 
@@ -85,10 +85,10 @@ class _Mover:
     async def run(self, folder: Path, stage: Stage) -> Moved | None:
         source, store = self._source, self._store
         last_lease, identity = await _last_lease(self._client, self._name), source.identity()
-        journal = await Journal.read(self._client, self._name)
+        progress = await MigrationProgress.read(self._client, self._name)
         token_store = JetStreamTokens(await Settings.open(self._client, self._name))
-        if (move := journal.of(identity)) is None:
-            journal.require_finished()
+        if (move := progress.of(identity)) is None:
+            progress.require_finished()
             await self._require_room()
         elif move.done:
             return None
@@ -106,15 +106,15 @@ class _Mover:
                 last_lease=last_lease,
             )
             await self._require_no_node_since(move)
-            await journal.note(move)
+            await progress.note(move)
         await self._require_no_node_since(move)
 
         alarms, events = source.history_size()
         with stage("Copying", samples + alarms + events) as count:
 
             async def copy(plant: str) -> None:
-                async with store.writer.turn(plant) as turn:
-                    await copy_plant(source, turn, count)
+                async with store.writer.transaction(plant) as transaction:
+                    await copy_plant(source, transaction, count)
 
             await self._copy_tokens(token_store)
             await _for_each(source.plants(), copy)
@@ -125,7 +125,7 @@ class _Mover:
             await verify_history(source, store.alarms, move.last_event, count)
         await copy_cursors(source, store.alarms, move.last_event, await self._targets())
         await self._require_no_node_since(move)
-        await journal.finish(move)
+        await progress.finish(move)
         return Moved(len(source.plants()), samples, alarms, events, len(self._tokens))
 
     async def _require_no_node_since(self, move: Move) -> None:
@@ -165,10 +165,10 @@ class _Mover:
         source.require_whole_logs()
         for plant in source.plants():
             source.feeds(plant)
-            source.book(plant)
-            for kept in source.revisions(plant):
-                source.document(kept)
-                for page in source.pages(kept):
+            source.alarm_state(plant)
+            for revision in source.revisions(plant):
+                source.document(revision)
+                for page in source.pages(revision):
                     samples += len(page)
                     count(len(page))
                     await asyncio.sleep(0)  # For the connection's pings, and for Ctrl-C.
@@ -189,12 +189,12 @@ class _Mover:
             raise differs("the tokens")
 
     async def _targets(self) -> list[str]:
-        """Those that have a cursor in the cluster."""
+        """The delivery targets that have a cursor in the cluster."""
         return await (await Settings.open(self._client, self._name)).keys("cursor")
 
 
 async def _last_lease(client: Client, name: str) -> int:
-    """Raises while a node holds one."""
+    """The sequence number of the latest lease. Raises if any node holds a lease now."""
     try:
         state = await Stream(client, f"{name}-leases").state()
     except Refusal as refusal:

@@ -1,4 +1,4 @@
-"""Copies one plant: its revisions with their records, its feeds' states and its book of alarms."""
+"""Copies one plant: its revisions with their records, its feeds' states and its alarm state."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,67 +9,73 @@ from ....estimators.core.sample_batch import LARGEST_K
 from ...errors import StorageError
 from ..jetstream.entries import Closed, Log, last_seconds
 from ..jetstream.reading import Reader
-from ..jetstream.writing import Turn
+from ..jetstream.writing import PlantTransaction
 from .progress import START_OVER
-from .source import Kept, Source
+from .source import Source, StoredRevision
 
 Count = Callable[[int], None]
-"""Is told of each further number of rows."""
+"""Is called with the number of rows just done."""
 
 
-async def copy_plant(source: Source, turn: Turn, count: Count) -> None:
-    """The chain's last entry tells how far an earlier run came."""
-    for kept in source.revisions(turn.plant):
-        log = turn.head.state.log
-        if log is None or log.number < kept.number:
-            log = await _open(source, turn, kept)
-        if log.number == kept.number:
-            await _copy_records(source, turn, kept, log, count)
-    state, feeds = turn.head.state, source.feeds(turn.plant)
-    book, version = source.book(turn.plant)
-    if state.feeds.keys() != feeds.keys() or state.book_version != version:
-        staged = {name: await turn.stage(value) for name, value in feeds.items()}
-        await turn.commit(replace(state, feeds=staged, book=book, book_version=version))
+async def copy_plant(source: Source, transaction: PlantTransaction, count: Count) -> None:
+    """Resumes an interrupted copy after the plant's last stored entry."""
+    for revision in source.revisions(transaction.plant):
+        log = transaction.head.state.log
+        if log is None or log.number < revision.number:
+            log = await _open(source, transaction, revision)
+        if log.number == revision.number:
+            await _copy_records(source, transaction, revision, log, count)
+    state, feeds = transaction.head.state, source.feeds(transaction.plant)
+    alarm_state, version = source.alarm_state(transaction.plant)
+    if state.feeds.keys() != feeds.keys() or state.alarm_state_version != version:
+        staged = {name: await transaction.stage(value) for name, value in feeds.items()}
+        await transaction.commit(
+            replace(state, feeds=staged, alarm_state=alarm_state, alarm_state_version=version)
+        )
 
 
-async def _open(source: Source, turn: Turn, kept: Kept) -> Log:
-    state, earlier = turn.head.state, None
+async def _open(source: Source, transaction: PlantTransaction, revision: StoredRevision) -> Log:
+    state, earlier = transaction.head.state, None
     if state.log is not None:
-        (previous,) = (each for each in source.revisions(kept.plant) if each.number == state.log.number)
-        ended = replace(state.log, document=await turn.stage(source.document(previous)))
-        earlier = await turn.stage(orjson.dumps(Closed(ended, state.latest, turn.head.seq)))
-    document, snapshot = await turn.stage(source.document(kept)), source.snapshot(kept)
-    first_k = kept.oldest_k
-    if kept.expired:  # A store knows that a log has lost its start by the lack of its first step.
-        first_k = (kept.oldest_k or kept.next_k or 0) - 1
+        (previous,) = (each for each in source.revisions(revision.plant) if each.number == state.log.number)
+        ended = replace(state.log, document=await transaction.stage(source.document(previous)))
+        earlier = await transaction.stage(orjson.dumps(Closed(ended, state.latest, transaction.head.seq)))
+    document, snapshot = await transaction.stage(source.document(revision)), source.snapshot(revision)
+    first_k = revision.oldest_k
+    if revision.expired:  # The cluster counts a log as expired if its `first_k` is not stored.
+        first_k = (revision.oldest_k or revision.next_k or 0) - 1
     log = Log(
         serial=document[0],
-        number=kept.number,
-        opened=kept.opened,
+        number=revision.number,
+        opened=revision.opened,
         document=document,
         start=document[0],
-        samples=kept.samples,
+        samples=revision.samples,
         first_k=first_k,
-        next_k=kept.next_k if kept.oldest_k is None else None,
-        data_time=kept.data_time,
-        snapshot=None if snapshot is None else await turn.stage(snapshot),
-        snapshot_k=kept.snapshot_k,
+        next_k=revision.next_k if revision.oldest_k is None else None,
+        data_time=revision.data_time,
+        snapshot=None if snapshot is None else await transaction.stage(snapshot),
+        snapshot_k=revision.snapshot_k,
         earlier=earlier,
     )
-    await turn.commit(replace(state, log=log, latest=None))
+    await transaction.commit(replace(state, log=log, latest=None))
     return log
 
 
-async def _copy_records(source: Source, turn: Turn, kept: Kept, log: Log, count: Count) -> None:
-    for page in source.pages(kept, log.next_k or 0):
+async def _copy_records(
+    source: Source, transaction: PlantTransaction, revision: StoredRevision, log: Log, count: Count
+) -> None:
+    for page in source.pages(revision, log.next_k or 0):
         is_needed = page[-1].k >= log.snapshot_k
         log = replace(
             log,
             next_k=page[-1].k + 1,
             seconds=last_seconds(page, log.seconds),
-            tail=log.tail or (turn.head.seq + 1 if is_needed else None),
+            tail=log.tail or (transaction.head.seq + 1 if is_needed else None),
         )
-        await turn.commit(replace(turn.head.state, log=log, latest=page[-1].result.decode()), records=page)
+        await transaction.commit(
+            replace(transaction.head.state, log=log, latest=page[-1].result.decode()), records=page
+        )
         count(len(page))
 
 
@@ -82,26 +88,30 @@ async def verify_plant(source: Source, reader: Reader, plant: str, count: Count)
 
     head, revisions = await reader.head(plant), source.revisions(plant)[::-1]
     copies = [copy async for copy in reader.revisions(plant, head)]
-    expect("the revisions", [copy.log.number for copy in copies], [kept.number for kept in revisions])
-    for kept, copy in zip(revisions, copies, strict=True):
-        log, where = copy.log, f"in revision {kept.number}"
+    expect("the revisions", [copy.log.number for copy in copies], [revision.number for revision in revisions])
+    for revision, copy in zip(revisions, copies, strict=True):
+        log, where = copy.log, f"in revision {revision.number}"
         expect(
             f"the counts and times {where}",
             (log.opened, log.samples, log.next_k, log.data_time, log.snapshot_k),
-            (kept.opened, kept.samples, kept.next_k, kept.data_time, kept.snapshot_k),
+            (revision.opened, revision.samples, revision.next_k, revision.data_time, revision.snapshot_k),
         )
-        expect(f"the plant file {where}", await reader.value(plant, log.document), source.document(kept))
+        expect(f"the plant file {where}", await reader.value(plant, log.document), source.document(revision))
         snapshot = log.snapshot and await reader.value(plant, log.snapshot)
-        expect(f"the snapshot {where}", snapshot, source.snapshot(kept))
+        expect(f"the snapshot {where}", snapshot, source.snapshot(revision))
         from_k, latest = 0, None
-        for page in source.pages(kept):
+        for page in source.pages(revision):
             expect(f"the samples {where}", await reader.read(plant, copy, from_k, LARGEST_K, len(page)), page)
             from_k, latest = page[-1].k + 1, page[-1].result.decode()
             count(len(page))
         expect(f"the latest result {where}", copy.latest, latest)
     feeds = {name: await reader.value(plant, parts) for name, parts in head.state.feeds.items()}
     expect("the feeds' states", feeds, source.feeds(plant))
-    expect("the alarms' state", (head.state.book, head.state.book_version), source.book(plant))
+    expect(
+        "the alarms' state",
+        (head.state.alarm_state, head.state.alarm_state_version),
+        source.alarm_state(plant),
+    )
 
 
 def differs(what: str) -> StorageError:

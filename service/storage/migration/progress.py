@@ -1,4 +1,4 @@
-"""The moves that a cluster has had. An unfinished one keeps nodes and other moves away."""
+"""The record of a cluster's migrations. While one is unfinished, no node or other migration starts."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -22,11 +22,11 @@ class Move:
     last_seq: int
     last_event: int
     last_lease: int
-    """The cluster's, when it began. While no node has run since, all that follows is this move's."""
+    """These three date from the move's start. Unless a node has run since, all after them is the move's."""
     done: bool = False
 
 
-class Journal:
+class MigrationProgress:
     def __init__(self, settings: Settings, seq: int, moves: list[Move]) -> None:
         self._settings, self._seq = settings, seq
         self._moves = {move.source: move for move in moves}

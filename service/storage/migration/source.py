@@ -30,7 +30,7 @@ _INCOMPLETE = """
     SELECT plant FROM revisions AS r LEFT JOIN snapshots AS s USING (log)
     WHERE live AND r.samples - coalesce(s.samples, 0) != (
         SELECT count(*) FROM records WHERE log = r.log AND k > coalesce(last_k, -1) AND +k < next_k)"""
-# Whatever a server does to a folder changes its revisions or one of these.
+# Any write by a server changes the revisions or the result of one of these queries.
 _IDENTITY = (
     "SELECT * FROM feeds ORDER BY plant, name",
     "SELECT * FROM books ORDER BY plant",
@@ -40,7 +40,7 @@ _IDENTITY = (
 )
 
 
-class Kept(NamedTuple):
+class StoredRevision(NamedTuple):
     """A revision in the folder."""
 
     plant: str
@@ -53,7 +53,7 @@ class Kept(NamedTuple):
     expired: bool
     snapshot_k: int
     oldest_k: int | None
-    """Of the records that are left."""
+    """The step of the oldest record that has not expired."""
 
 
 class Source:
@@ -70,40 +70,40 @@ class Source:
             for row in self._db.execute(sql):
                 digest.update(ascii(row).encode())
         for plant in self.plants():
-            digest.update(ascii([tuple(kept) for kept in self.revisions(plant)]).encode())
+            digest.update(ascii([tuple(revision) for revision in self.revisions(plant)]).encode())
         return digest.hexdigest()
 
     def plants(self) -> list[str]:
         return [plant for (plant,) in self._db.execute("SELECT plant FROM revisions WHERE live ORDER BY 1")]
 
     def ids(self) -> list[str]:
-        """With those of deleted plants that have left events."""
+        """The ids of the plants, and of deleted plants that still have events."""
         sql = "SELECT plant FROM revisions WHERE live UNION SELECT plant FROM events"
         return [plant for (plant,) in self._db.execute(sql)]
 
     def require_whole_logs(self) -> None:
-        """No checksum covers a record that is missing."""
+        """Raise if a record is missing, which no checksum would show."""
         if row := self._db.execute(_INCOMPLETE).fetchone():
             raise _damaged(f"the log of {row[0]!r} lacks samples")
         if self._losses:
             raise _damaged(self._losses[0], "let a server take them again")
 
-    def revisions(self, plant: str) -> list[Kept]:
-        return [Kept(*row) for row in self._db.execute(_REVISIONS, (plant,))]
+    def revisions(self, plant: str) -> list[StoredRevision]:
+        return [StoredRevision(*row) for row in self._db.execute(_REVISIONS, (plant,))]
 
-    def document(self, kept: Kept) -> bytes:
-        row = self._db.execute("SELECT document FROM documents WHERE log = ?", (kept.log,)).fetchone()
-        return _unsealed(row and row[0], f"the plant file of {kept.plant!r}")
+    def document(self, revision: StoredRevision) -> bytes:
+        row = self._db.execute("SELECT document FROM documents WHERE log = ?", (revision.log,)).fetchone()
+        return _unsealed(row and row[0], f"the plant file of {revision.plant!r}")
 
-    def snapshot(self, kept: Kept) -> bytes | None:
+    def snapshot(self, revision: StoredRevision) -> bytes | None:
         """A damaged one is empty, so that a node rebuilds it from the log as the folder's server would."""
-        row = self._db.execute("SELECT snapshot FROM snapshots WHERE log = ?", (kept.log,)).fetchone()
+        row = self._db.execute("SELECT snapshot FROM snapshots WHERE log = ?", (revision.log,)).fetchone()
         return (unseal(row[0]) or b"") if row else None
 
-    def pages(self, kept: Kept, from_k: int = 0) -> Iterator[list[Record]]:
+    def pages(self, revision: StoredRevision, from_k: int = 0) -> Iterator[list[Record]]:
         page: list[Record] = []
         size = 0
-        for record in self._records(kept, from_k):
+        for record in self._records(revision, from_k):
             page.append(record)
             if (size := size + size_of(record)) >= _PAGE_BYTES:
                 yield page
@@ -115,8 +115,8 @@ class Source:
         rows = self._db.execute("SELECT name, state FROM feeds WHERE plant = ?", (plant,))
         return {name: _unsealed(state, f"the feed's state of {plant!r}") for name, state in rows}
 
-    def book(self, plant: str) -> tuple[str | None, int]:
-        """And its version."""
+    def alarm_state(self, plant: str) -> tuple[str | None, int]:
+        """The plant's alarm state as JSON, and its version."""
         row = self._db.execute("SELECT book, version FROM books WHERE plant = ?", (plant,)).fetchone()
         return (_unsealed(row[0], f"the alarms' state of {plant!r}").decode(), row[1]) if row else (None, 0)
 
@@ -129,7 +129,7 @@ class Source:
 
     def events(self) -> Iterator[tuple[str, EventRow]]:
         for plant, alarm, body in self._db.execute("SELECT plant, alarm, body FROM events ORDER BY number"):
-            if (value := unseal(body)) is None:  # It would outlast its plant's deletion.
+            if (value := unseal(body)) is None:  # Deleting the plant would not remove it.
                 raise _damaged(f"an event of {plant!r} is altered", "let it expire")
             yield plant, EventRow(alarm, value)
 
@@ -140,20 +140,24 @@ class Source:
         return alarms, events
 
     def delivered(self) -> dict[str, int]:
-        """How many of the events each target has had."""
+        """How many of the events have been delivered to each target."""
         sql = "SELECT target, (SELECT count(*) FROM events WHERE number <= c.number) FROM cursors AS c"
         return dict(self._db.execute(sql))
 
-    def _records(self, kept: Kept, from_k: int) -> Iterator[Record]:
-        for expected, *fields in self._db.execute(f"{_RECORDS} ORDER BY k", (kept.log, from_k, kept.next_k)):
+    def _records(self, revision: StoredRevision, from_k: int) -> Iterator[Record]:
+        for expected, *fields in self._db.execute(
+            f"{_RECORDS} ORDER BY k", (revision.log, from_k, revision.next_k)
+        ):
             if not is_intact(record := Record(*fields), expected):
-                raise _damaged(f"step {record.k} in revision {kept.number} of {kept.plant!r} is altered")
+                raise _damaged(
+                    f"step {record.k} in revision {revision.number} of {revision.plant!r} is altered"
+                )
             yield record
 
 
 @contextmanager
 def held(folder: Path) -> Iterator[Source]:
-    """No server can start on the folder meanwhile."""
+    """Lock the folder, so that no server can start on it, and open it for reading."""
     path = folder / DATABASE_NAME
     if not path.is_file():
         raise StartupError(f"there is no {DATABASE_NAME} in {folder}; name the server's folder with --data")
@@ -180,7 +184,7 @@ def _copy_with_journal(db: sqlite3.Connection, copy: sqlite3.Connection, journal
         return import_journal(copy, journal)
     except sqlite3.Error as error:
         raise StorageError(
-            f"the folder has a journal, so its database must be copied to the temporary folder, which failed: "
+            f"the folder has a journal, and the temporary copy of its database that this needs has failed: "
             f"{explain(error)}; start and stop a server on the folder first, and no copy is needed"
         ) from error
 

@@ -46,7 +46,7 @@ class SqliteAlarms(AlarmQueries):
             await self._expire(table, before, orjson.dumps(list(self._targets)).decode())
 
     async def _expire(self, table: str, before: float, targets: str) -> None:
-        # A reader searches, so that the writer never scans. The writer asks again, as a row may have changed.
+        # Search in a reader, so that the writer never scans. The delete checks again, as a row may change.
         rows = f"FROM {table} WHERE {EXPIRED[table]}"
         search = f"SELECT number {rows} AND number > ?3 ORDER BY number LIMIT {TRANSACTION_ROWS}"
         delete = f"DELETE {rows} AND number IN (SELECT value FROM json_each(?3))"
@@ -60,7 +60,7 @@ class SqliteAlarms(AlarmQueries):
 def alarm_batch(plant: str, write: AlarmWrite) -> Batch:
     now = time.time()
     return {
-        "new_books": [(plant, write.version, seal(write.book))],
+        "new_books": [(plant, write.version, seal(write.alarm_state))],
         "new_alarms": [(plant, now, *alarm[:-1], seal(alarm.body)) for alarm in write.alarms],
         "new_events": _event_rows(plant, write.events),
     }

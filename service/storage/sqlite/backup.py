@@ -18,7 +18,7 @@ from .old_journal import import_journal, read_journal
 from .opening import check_format, connect, sync
 from .schema import DATABASE_NAME
 
-# What ends in a checksum: its name, and where it is.
+# The values that end in a checksum: what a message calls each, and the query that reads it.
 _SEALED = {
     "the plant file": "SELECT plant, document FROM revisions JOIN documents USING (log)",
     "the snapshot": "SELECT plant, snapshot FROM revisions JOIN snapshots USING (log) WHERE live",

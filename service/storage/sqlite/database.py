@@ -23,7 +23,7 @@ from .writer import Writer
 
 _READERS = 2
 _PROBE_SECONDS = 1
-# After a failure, room for one page is not yet room for samples.
+# After a failure the probe writes this much, since one free page would not be enough for samples.
 _PROBE_BYTES = 256 * 1024
 
 
@@ -87,11 +87,11 @@ class Database:
     async def check(self) -> None:
         """However often it is called, it writes at most once a second, and not while others succeed."""
         async with self._probing:
-            failing = self.faults.passing is not None
+            failing = self.faults.transient is not None
             known = self._probed if failing else max(self._probed, self.writer.committed)
             if time.monotonic() - known >= _PROBE_SECONDS:
                 await self._probe(_PROBE_BYTES if failing or not known else 8)
-        if fault := self.faults.fatal or self.faults.damage or self.faults.passing:
+        if fault := self.faults.fatal or self.faults.damage or self.faults.transient:
             raise StorageError(fault)
 
     async def _probe(self, size: int) -> None:

@@ -10,7 +10,7 @@ from .database import Database
 
 TRANSACTION_ROWS = 2048
 
-# The step from which the log `r` must stay. The last record that a snapshot covers stays too, so the
+# The first step of the log `r` that must be kept. The last record that a snapshot covers stays too, so the
 # latest result always does. It never falls, so what a reader finds below it is safe to delete later.
 _NEEDED = "iif(r.live, coalesce((SELECT last_k FROM snapshots WHERE log = r.log), 0), 1 << 62)"
 

@@ -1,4 +1,4 @@
-"""What is wrong with the database, in an operator's words. They reach `/readyz`, so they hold no path."""
+"""What is wrong with the database, for operators. The messages reach `/readyz`, so they hold no path."""
 
 import logging
 import sqlite3
@@ -17,14 +17,14 @@ _CAUSES = {
 
 
 class Faults:
-    """The store's present troubles. Any thread may note one."""
+    """The store's current faults. Any thread may record one."""
 
     def __init__(self) -> None:
         self.fatal: str | None = None
         """The file is broken or gone. Nothing more is written, since it might never be read again."""
         self.damage: str | None = None
         """A value is wrong or missing. The rest of the file is sound, and is still written."""
-        self.passing: str | None = None
+        self.transient: str | None = None
         """A write failed for a reason that can go away."""
 
     def note_fatal(self, message: str) -> None:
@@ -41,7 +41,7 @@ class Faults:
         return message
 
     def note_loss(self, loss: str) -> None:
-        """The log is sound, but shorter than was acknowledged. A backup would have less still."""
+        """A log is intact, but lacks acknowledged samples. Restoring a backup would lose even more."""
         self.damage = "the journal is damaged, and samples are lost; see the server's log"
         logger.error("Damage was found: %s; send again from `next_k`, then restart the server", loss)
 
@@ -49,15 +49,15 @@ class Faults:
         message = f"the database could not be {'written' if writing else 'read'}: {explain(error)}"
         if _code(error) in _DAMAGE:
             self.note_fatal(message)
-        elif writing and is_about_the_file(error):
-            if self.passing is None:
+        elif writing and is_file_error(error):
+            if self.transient is None:
                 logger.error("The store takes no writes: %s", message)
-            self.passing = message
+            self.transient = message
         return message
 
     def note_recovery(self) -> None:
-        if self.passing is not None:
-            self.passing = None
+        if self.transient is not None:
+            self.transient = None
             logger.warning("The store takes writes again")
 
 
@@ -66,8 +66,8 @@ def explain(error: sqlite3.Error) -> str:
     return str(error) if cause is None else f"{cause} (SQLite: {error})"
 
 
-def is_about_the_file(error: Exception) -> bool:
-    """As against one write, which the others in its transaction could do without."""
+def is_file_error(error: Exception) -> bool:
+    """Whether the file or the disk failed. If not, one write was refused, and the others can be retried."""
     return _code(error) in _CAUSES
 
 

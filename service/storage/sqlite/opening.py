@@ -80,7 +80,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         connection = connect(path)
         try:
             connection.executescript(_WRITER_SETTINGS)
-            # SQLite opens a file that it may not write without a word.
+            # SQLite silently opens a read-only file, so try a write.
             connection.executescript("BEGIN IMMEDIATE; DELETE FROM probe WHERE 0; ROLLBACK;")
         except BaseException:
             connection.close()
@@ -109,7 +109,7 @@ def sync(path: Path) -> None:
 
 
 def _create(path: Path) -> None:
-    """Under another name first, so that an empty file under this one is always damage."""
+    """Build it under a temporary name, so that an empty database file can only mean damage."""
     for log, name in ((wal_of(path), "write-ahead log"), (path.with_name(JOURNAL_NAME), "journal")):
         if log.exists():
             raise StartupError(
@@ -128,7 +128,7 @@ def _create(path: Path) -> None:
 
 
 def _logged_headers(wal: Path) -> Iterator[bytes]:
-    """The database's header as each copy of its first page in the write-ahead log has it."""
+    """The database header from each copy of page 1 in the write-ahead log."""
     with suppress(FileNotFoundError, struct.error), wal.open("rb", buffering=0) as file:
         page_bytes, salt = struct.unpack(">8xI4x8s8x", file.read(32))
         while True:

@@ -6,7 +6,7 @@ SCHEMA_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"LPWD")
 
 # `stored` and `changed` are epoch seconds by the server's clock. A document, a snapshot, a feed's state,
-# a book, and the body of an alarm or an event each end in their checksum.
+# an alarm state (in `books`), and the body of an alarm or an event each end in their checksum.
 TABLES = """
 CREATE TABLE revisions (
     log INTEGER PRIMARY KEY AUTOINCREMENT,

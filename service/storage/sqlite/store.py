@@ -11,18 +11,18 @@ from ...errors import StorageError
 from ..alarm_interface import AlarmWrite, EventRow
 from ..checksums import checksum, is_intact, seal, unseal
 from ..freshness import data_time
-from ..interface import Record, Revision, Usage, moved, timestamp
+from ..interface import Record, Revision, Usage, log_changed, timestamp
 from . import expiry
 from .alarms import SqliteAlarms, alarm_batch, remove_alarms
 from .bulk_insert_views import Append, Batch, append_row, execute, statements
 from .database import Database
 from .expiry import TRANSACTION_ROWS, purge_deleted
 
-# So few records cost less through the trigger than in a second statement.
+# Up to this many records all go through the `appends` trigger, which is cheaper than a second statement.
 _CHECKED_ROWS = 8
 
 _LOG = "(SELECT log FROM revisions WHERE plant = ? AND revision = ?)"
-# The plus keeps `next_k` out of the choice of index, which belongs to the caller's condition.
+# The unary plus stops SQLite from choosing an index for `next_k`, so that the caller's condition chooses it.
 _RECORDS = """
     SELECT k, seconds, sample, result, checksum FROM revisions CROSS JOIN records USING (log)
     WHERE plant = ? AND revision = ? AND +k < next_k"""
@@ -108,7 +108,7 @@ class SqliteStore:
         def apply(db: sqlite3.Connection) -> Any:
             current = db.execute(_CURRENT, (plant,)).fetchone()
             if number != (current[0] + 1 if current else 1):
-                raise moved(plant)
+                raise log_changed(plant)
             if current:
                 db.execute("UPDATE revisions SET live = 0 WHERE plant = ? AND live", (plant,))
             log = db.execute(
@@ -146,7 +146,7 @@ class SqliteStore:
             if checked is not piece:
                 batch["more_records"] = [(plant, now, checksum(record), *record) for record in piece[:-1]]
             if not count:
-                # In a turn of its own, so that its rows cannot land behind another append's check.
+                # Not merged with other writes, or its rows could be inserted after another append's check.
                 await self._writer.write(partial(execute, prepared=statements([batch])))
                 continue
             if snapshot is not None:
@@ -187,15 +187,15 @@ class SqliteStore:
         return await self._query(f"{_REVISIONS} WHERE {condition}", *parameters, convert=self._revision)
 
     def _revision(self, row: Sequence[Any]) -> Revision:
-        plant, number, opened, samples, next_k, log, fresh, book, *fields, expected = row
+        plant, number, opened, samples, next_k, log, fresh, alarm_state, *fields, expected = row
         last = Record(*fields)
         latest: bytes | None = last.result
         if last.k is not None and not is_intact(last, expected):
             # Raising would hide every other plant, and keep this one from being reset.
             self._note_damage(plant, number, last)
             latest = fresh = None
-        book = book and self._database.unsealed(book, f"the alarms' state of {plant!r}")
-        return Revision(plant, number, opened, samples, next_k, latest, log, fresh, book)
+        alarm_state = alarm_state and self._database.unsealed(alarm_state, f"the alarms' state of {plant!r}")
+        return Revision(plant, number, opened, samples, next_k, latest, log, fresh, alarm_state)
 
     def _note_damage(self, plant: str, number: int, record: Record) -> str:
         return self._database.faults.note_damage(f"step {record.k} in revision {number} of {plant!r}")

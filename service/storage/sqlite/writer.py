@@ -13,12 +13,12 @@ from typing import Any, TypeVar
 
 from ...errors import StorageError
 from .bulk_insert_views import Batch, execute, statements
-from .faults import Faults, is_about_the_file
+from .faults import Faults, is_file_error
 from .file_watch import FileWatch
 
 T = TypeVar("T")
 
-# The longest that commits to a deleted file are acknowledged. A look at each commit would slow a lone one.
+# How often to check that the database file is still in place. Checking at every commit would slow each down.
 _WATCH_SECONDS = 0.1
 
 
@@ -35,7 +35,7 @@ class Writer:
         self.committed = 0.0
         """When the last commit ended, by the monotonic clock."""
         self._connection, self._watch, self._faults = connection, watch, faults
-        self._watched = -math.inf
+        self._file_checked = -math.inf
         self._loop = asyncio.get_running_loop()
         self._waiting: queue.SimpleQueue[_Write | None] = queue.SimpleQueue()
         self._closed = False
@@ -48,7 +48,7 @@ class Writer:
         return value
 
     async def insert(self, batch: Batch) -> None:
-        """The same for rows, which share their statements with the others that wait."""
+        """Like `write`, for rows. They share SQL statements with the other batches that wait."""
         await self._submit(batch)
 
     async def close(self) -> None:
@@ -70,15 +70,15 @@ class Writer:
             while not self._waiting.empty():
                 taken.append(self._waiting.get_nowait())
             if group := [write for write in taken if write is not None]:
-                if time.monotonic() - self._watched >= _WATCH_SECONDS:
-                    self._look_at_the_file()
+                if time.monotonic() - self._file_checked >= _WATCH_SECONDS:
+                    self._check_file()
                 self._commit(group)
-                self._loop.call_soon_threadsafe(self._settle, group)
+                self._loop.call_soon_threadsafe(self._resolve_futures, group)
             if taken[-1] is None:
                 return
 
-    def _look_at_the_file(self) -> None:
-        self._watched = time.monotonic()
+    def _check_file(self) -> None:
+        self._file_checked = time.monotonic()
         with suppress(OSError):  # A disk that cannot answer this fails the commit too.
             if problem := self._watch.problem():
                 self._faults.note_fatal(f"{problem} while the server ran; stop it, and restore a backup")
@@ -88,7 +88,7 @@ class Writer:
             return _fail(group, self._faults.fatal)
         if (error := self._attempt(group)) is None:
             return
-        if len(group) > 1 and not is_about_the_file(error):
+        if len(group) > 1 and not is_file_error(error):
             # One plant's refused write must not fail the others. Halving finds it in a few commits.
             self._commit(group[: len(group) // 2])
             self._commit(group[len(group) // 2 :])
@@ -122,7 +122,7 @@ class Writer:
                 write.value = write.change(db)
         db.execute("COMMIT")
 
-    def _settle(self, group: list[_Write]) -> None:
+    def _resolve_futures(self, group: list[_Write]) -> None:
         for write in group:
             if write.done.cancelled():
                 continue

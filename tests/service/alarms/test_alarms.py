@@ -10,8 +10,8 @@ from loopwarden.clients import ClientError
 from loopwarden.clients.replay.episodes import Episodes
 from loopwarden.estimators import parse_plant
 from loopwarden.service.alarms.episodes import follow
-from loopwarden.service.alarms.state import Book
-from loopwarden.service.alarms.state_machine import Change
+from loopwarden.service.alarms.state import PlantAlarmState
+from loopwarden.service.alarms.state_machine import AlarmTransaction
 from loopwarden.service.pipeline.pipeline import Pipeline
 from support.receivers import until
 from support.spikes import CALM, GAUGES, spikes
@@ -38,11 +38,11 @@ def verdicts(pattern):
 
 
 def events_of(results, block):
-    book, events = Book(), []
+    alarm_state, events = PlantAlarmState(), []
     for start in range(0, len(results), block):
-        change = Change("p", book)
+        change = AlarmTransaction("p", alarm_state)
         follow(change, parse_plant(GAUGES), results[start : start + block])
-        book = Book.from_json(change.book.to_json())
+        alarm_state = PlantAlarmState.from_json(change.alarm_state.to_json())
         events += [json.loads(event.body) for event in change.events]
     return [
         (e["type"], *map(e["alarm"].get, ("cause", "first_k", "last_k", "samples", "size"))) for e in events

@@ -246,10 +246,10 @@ def test_a_short_list_of_samples_cannot_ask_for_gigabytes_of_results(http):
 
 
 def workbook_with(rows):
-    book, plain, packed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    alarm_state, plain, packed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
     for row in (["level1", "level2", "pump1", "pump2"], [0, 0, 0, 0], [0, 0, 0, 0]):
-        book.active.append(row)
-    book.save(plain)
+        alarm_state.active.append(row)
+    alarm_state.save(plain)
     with zipfile.ZipFile(plain) as source, zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as target:
         for name in source.namelist():
             target.writestr(name, source.read(name).replace(b"</sheetData>", rows + b"</sheetData>"))

@@ -86,5 +86,5 @@ def test_text_that_is_not_json_is_refused(text):
 
 
 def test_replay_does_not_pay_for_the_web_framework():
-    code = "import sys, loopwarden.service.pipeline; sys.exit('fastapi' in sys.modules)"
+    code = "import sys, loopwarden.service.pipeline.pipeline; sys.exit('fastapi' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -166,7 +166,7 @@ def test_only_closed_alarms_and_delivered_events_expire(place):
         await alarms.move_cursor("hook", (await alarms.events_after(cursor, 9))[-1].number)
         await alarms.expire(await moment())
         assert await left(alarms) == [states[1:], states[1:]]
-        assert (await store.revision("a")).book == b"book"
+        assert (await store.revision("a")).alarm_state == b"book"
 
     with_store(place, leave_a_target)
     with_store(place, scenario)
@@ -245,7 +245,10 @@ def test_alarms_are_stored_with_their_samples_or_not_at_all_and_go_with_their_pl
     async def read(store):
         alarms = store.alarms
         assert await steps(store, "a") == [0, 2]
-        assert [(each.plant, each.book) for each in await store.plants()] == [("a", b"two"), ("b", b"one")]
+        assert [(each.plant, each.alarm_state) for each in await store.plants()] == [
+            ("a", b"two"),
+            ("b", b"one"),
+        ]
         assert await alarms.alarm("a1") == b"counted"
         newest, oldest = await alarms.newest_alarms(Selection(), None, 9)
         assert await alarms.newest_alarms(Selection(active=True), newest.number, 9) == [oldest]
@@ -253,7 +256,7 @@ def test_alarms_are_stored_with_their_samples_or_not_at_all_and_go_with_their_pl
         assert await bodies(alarms.newest_alarms(Selection(), None, 9)) == [b"raised"]
         assert await bodies(alarms.newest_events(Selection(plants=["a"]), None, 9)) == [b"ended", b"a"]
         again = await store.open_revision("a", 1, b"[]")
-        assert (again.samples, again.book, await steps(store, "a")) == (0, None, [])
+        assert (again.samples, again.alarm_state, await steps(store, "a")) == (0, None, [])
 
     with_store(place, write)
     with_store(place, read)

@@ -82,7 +82,7 @@ def test_fewer_than_three_servers_are_refused(tmp_path, count, reason):
 
 
 def test_a_start_needs_one_listed_server_and_names_those_that_are_silent(nats, monkeypatch, caplog):
-    monkeypatch.setattr(connection, "PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(connection, "RETRY_FOR_SECONDS", 0.3)
     (port,) = free_ports(1)
     silent = f"nats://ann:{SECRET}@127.0.0.1:{port}"
     asyncio.run(refused(f"no NATS server answered.*:{port}: ", silent))
