@@ -13,8 +13,8 @@ from .errors import LogError, listed, quoted
 from .layout import describe_absent, find_layout, signal_names
 from .names import Source, export_sources, folded, quality_of
 from .options import LogOptions
-from .quality import Quality, shows_quality
-from .resampling import Grid, Reading
+from .quality import QualityColumn, shows_quality
+from .resampling import Reading, Resampler
 from .rows import VALUE, Rows
 from .selection import Entry, Wanted
 from .times import Clock, moment_at, seconds_of, written
@@ -70,10 +70,10 @@ class Export:
         self._wanted = {*map(folded, wanted.signals), *_flag_names(wanted)} if wanted else None
         self._dated = False
         self._notes: list[str] = []
-        self._grid: Grid | None = None
+        self._resampler: Resampler | None = None
         self._values = Values(rows, [source.value for source in sources], options)
         self._qualities = {
-            at: Quality(rows, at, options.good_quality)
+            at: QualityColumn(rows, at, options.good_quality)
             for at in (source.quality for source in sources)
             if at is not None
             and (quality_of(rows.names[at]) is not None or options.good_quality or shows_quality(rows, at))
@@ -101,7 +101,7 @@ class Export:
 
     @property
     def notes(self) -> list[str]:
-        grid = self._grid.notes if self._grid else []
+        grid = self._resampler.notes if self._resampler else []
         return self._notes + self._clock.notes + grid + self._values.bad.notes()
 
     def samples(self, wanted: Wanted) -> Iterator[Entry]:
@@ -119,7 +119,9 @@ class Export:
         used = {folded(name) for name in names}
         if alike := [tag for tag in self._tags if tag not in names and folded(tag) in used]:
             self._notes.append(f"the rows of {listed(alike)} were ignored, since another tag matches exactly")
-        self._grid = grid = Grid(lambda: self._in_order(names), names, wanted.period, self._rows.source)
+        self._resampler = grid = Resampler(
+            lambda: self._in_order(names), names, wanted.period, self._rows.source
+        )
 
         def entries() -> Iterator[Entry]:
             for line, seconds, values in grid:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 
+from ...service.pipeline.quality import is_good, is_opc_good, parse_code
 from .cells import MISSING
 from .errors import quoted
 from .names import folded
@@ -16,10 +17,6 @@ _BAD_VALUE = re.compile(
     r"|(over|under) ?range|out of serv(ice)?|not connect(ed)?|arc off-line|unit down|invalid( data)?|error"
     r"|failed|timeout|offline|stale|missing|\(null\)"
 )
-_GOOD = re.compile(r"good.*|ok|true|valid")
-_BAD = re.compile(r"(bad|uncertain|error).*|false|questionable|doubtful")
-_CODE = re.compile(r"(\d{1,12})(?:[.,]0*)?(?:e\+?0+)?|(0x[\da-f]{1,8})")
-_OPC_GOOD = 0xC0  # both bits set: 192 to 255
 
 
 def is_bad_word(text: str) -> bool:
@@ -34,14 +31,14 @@ def shows_quality(rows: Rows, column: int) -> bool:
     )
 
 
-class Quality:
+class QualityColumn:
     """One column of quality words or codes. Vendors disagree on whether 0 or 1 is good."""
 
     def __init__(self, rows: Rows, column: int, stated: str | None) -> None:
         self.column = column
         self._rows = rows
         self._stated = stated and stated.strip().lower()
-        self._good = None if stated else self._find_good_code()
+        self._good_code = None if stated else self._find_good_code()
         self._known: dict[str, bool] = {}
 
     def is_good(self, text: str) -> bool:
@@ -54,32 +51,31 @@ class Quality:
     def _judge(self, word: str) -> bool:
         if word in MISSING:
             return True
-        code = _code(word)
         if self._stated:
-            return word == self._stated or (code is not None and code == _code(self._stated))
-        if code is not None:
-            return _is_opc_good(code) if self._good == _OPC_GOOD else code == self._good
-        if _GOOD.fullmatch(word):
-            return True
-        if _BAD.fullmatch(word) or is_bad_word(word):
-            return False
+            code = parse_code(word)
+            return word == self._stated or (code is not None and code == parse_code(self._stated))
+        good = is_good(word, self._good_code)
+        if good is not None or is_bad_word(word):
+            return bool(good)
         raise ValueError(
             f"expected a quality such as Good, Bad or 192, got {quoted(word)}; "
             "name the good one with --good-quality"
         )
 
     def _find_good_code(self) -> int | None:
+        """The code that this log's vendor uses for a good value, or None where the usual codes apply."""
         names = [folded(name) for name in self._rows.names]
         name = names[self.column]
         if "opc" in name:
-            return _OPC_GOOD
+            return None
         if name.endswith("validity"):
             return 1
         lines: dict[int, int] = {}
         for count, (line, cells) in enumerate(self._rows.body.ahead()):
-            if self.column < len(cells) and (code := _code(cells[self.column].strip().lower())) is not None:
-                if _is_opc_good(code):
-                    return _OPC_GOOD
+            code = parse_code(cells[self.column].strip().lower()) if self.column < len(cells) else None
+            if code is not None:
+                if is_opc_good(code):
+                    return None
                 if len(lines) < 100:
                     lines.setdefault(code, line)
             elif not lines and count >= len(self._rows.body.head):
@@ -94,16 +90,6 @@ class Quality:
             f"the log does not show which of the quality codes {codes} is good; name it with --good-quality"
         )
         raise self._rows.error(problem, max(lines.values()), self.column)
-
-
-def _code(word: str) -> int | None:
-    if not (match := _CODE.fullmatch(word)):
-        return None
-    return int(match[1]) if match[1] else int(match[2], 16)
-
-
-def _is_opc_good(code: int) -> bool:
-    return code < 0x10000 and code & _OPC_GOOD == _OPC_GOOD
 
 
 class BadValues:

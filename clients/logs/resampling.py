@@ -1,22 +1,22 @@
-"""Readings at their own times to rows one period apart."""
+"""Resamples readings, each with its own time, to rows one period apart, by the rule of live tags."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import groupby, islice
 from statistics import median_low
 
+from ...service.pipeline.time_grid import MICRO, Point, nearest_point, nearest_slot
 from .errors import LogError, listed, quoted
 
-Reading = tuple[float, int, int, float | None]  # seconds, the tag's place, line, value
+Reading = tuple[float, int, int, float | None]  # seconds, the tag's index, line, value
 Step = tuple[int, float, list[float | None]]  # line, seconds, values
 
 LONGEST_HOLD = 10_000  # periods in which no tag at all reports; a longer silence is an outage
-_LEARNT_FROM = 200_000  # readings
+_READINGS_INSPECTED = 200_000  # readings
 
 
-class _Habit:
-    """How one tag reports."""
+class _ReportingPattern:
+    """The intervals at which one tag reports, which show whether it is polled or logged on change."""
 
     def __init__(self) -> None:
         self.intervals: Counter[int] = Counter()  # in steps
@@ -39,28 +39,28 @@ class _Habit:
 
     @property
     def repeats_itself(self) -> bool:
-        """Whether it reports an unchanged value again at its fastest pace, which no tag does on exception."""
+        """Whether it repeats a value at its shortest interval, which a tag logged on change never does."""
         return self.cycle == min(self.intervals, default=-1) and self.repeats[self.cycle] > 0
 
 
-class Grid:
+class Resampler:
     """A polled tag is missing where it has no reading. One that reports by exception keeps its last value."""
 
     def __init__(
         self, readings: Callable[[], Iterator[Reading]], names: list[str], period: float | None, source: str
     ) -> None:
         self._readings, self._names, self._source = readings, names, source
-        self._period = period or _usual_interval(islice(readings(), _LEARNT_FROM))
+        self._period = period or _usual_interval(islice(readings(), _READINGS_INSPECTED))
         self._start = _origin(islice(readings(), 1000), self._period)
-        self._passed_over = 0
-        habits = [_Habit() for _ in names]
-        for seconds, place, _, value in islice(readings(), _LEARNT_FROM):
-            habits[place].add(self._step(seconds), value)
-        on_exception = any(not habit.is_regular and not habit.repeats_itself for habit in habits)
-        self._held = [on_exception and not habit.repeats_itself for habit in habits]
+        self._unused = 0
+        patterns = [_ReportingPattern() for _ in names]
+        for seconds, place, _, value in islice(readings(), _READINGS_INSPECTED):
+            patterns[place].add(self._step(seconds), value)
+        on_exception = any(not pattern.is_regular and not pattern.repeats_itself for pattern in patterns)
+        self._held = [on_exception and not pattern.repeats_itself for pattern in patterns]
         # Where some tag is due at every step, a step without any reading is a gap.
-        self._fills = on_exception and not any(
-            habit.cycle == 1 and not held for habit, held in zip(habits, self._held, strict=True)
+        self._fills_empty_steps = on_exception and not any(
+            pattern.cycle == 1 and not held for pattern, held in zip(patterns, self._held, strict=True)
         )
         self._kept: set[int] = set()
 
@@ -70,49 +70,45 @@ class Grid:
         if self._kept:
             names = listed(self._names[place] for place in sorted(self._kept))
             notes.append(f"{names} seemed to be logged on change, so each value was held until the next")
-        if self._passed_over:
-            notes.append(f"{self._passed_over:,} of the readings lay between steps {self._period:g} s apart")
+        if self._unused:
+            notes.append(f"{self._unused:,} of the readings lay between steps {self._period:g} s apart")
         return notes
 
     def __iter__(self) -> Iterator[Step]:
-        latest: list[Reading | None] = [None] * len(self._names)
-        chosen: dict[int, Reading] = {}
-        step, line = None, 0
-        for reading in self._readings():
-            seconds, place, _, value = reading
-            due = self._step(seconds)
-            if step is not None and due > step:
-                yield self._row(line, step, chosen, latest)
-                if self._fills and due - step <= LONGEST_HOLD:
-                    yield from (self._row(line, quiet, {}, latest) for quiet in range(step + 1, due))
-                chosen = {}
-            step, line = due, reading[2]
-            if (rival := chosen.get(place)) is None:
-                chosen[place] = reading
-            else:
-                if (before := latest[place]) and before[0] == seconds:
+        latest: dict[int, Reading] = {}
+        previous, line = None, 0
+        for step, readings in groupby(self._readings(), lambda reading: self._step(reading[0])):
+            if self._fills_empty_steps and previous is not None and step - previous <= LONGEST_HOLD:
+                yield from (self._row(line, empty, {}, latest) for empty in range(previous + 1, step))
+            nearest: dict[int, Point] = {}
+            for reading in readings:
+                seconds, place, line, value = reading
+                if (before := latest.get(place)) and before[0] == seconds:
                     self._check_same(before, reading)
-                self._passed_over += rival[0] != seconds
-                time = self._start + step * self._period
-                if abs(seconds - time) <= abs(rival[0] - time) and (value is not None or rival[0] != seconds):
-                    chosen[place] = reading
-            latest[place] = reading
-        if step is not None:
-            yield self._row(line, step, chosen, latest)
+                    if value is None:
+                        continue
+                else:
+                    self._unused += place in nearest
+                latest[place], point = reading, (self._stamp(seconds), value)
+                rival = nearest.get(place, point)
+                candidates = [point] if rival[0] == point[0] else [rival, point]
+                nearest[place] = nearest_point(candidates, round(step * self._period * MICRO))
+            yield self._row(line, step, nearest, latest)
+            previous = step
+
+    def _stamp(self, seconds: float) -> int:
+        return round((seconds - self._start) * MICRO)
 
     def _step(self, seconds: float) -> int:
-        """The first step that can know of a reading. One up to a third of a period late is on time."""
-        return math.ceil((seconds - self._start) / self._period - 1 / 3)
+        return nearest_slot(self._stamp(seconds), self._period * MICRO)
 
-    def _row(self, line: int, step: int, chosen: dict[int, Reading], latest: list[Reading | None]) -> Step:
-        values = []
-        for place, last in enumerate(latest):
-            reading = chosen.get(place)
-            if reading is None and self._held[place] and last is not None:
-                reading = last
+    def _row(self, line: int, step: int, nearest: dict[int, Point], latest: dict[int, Reading]) -> Step:
+        values = {place: value for place, (_, value) in nearest.items()}
+        for place, reading in latest.items():
+            if self._held[place] and place not in values:
+                values[place] = reading[3]
                 self._kept.add(place)
-            values.append(None if reading is None else reading[3])
-        return line, self._start + step * self._period, values
+        return line, self._start + step * self._period, list(map(values.get, range(len(self._names))))
 
     def _check_same(self, first: Reading, second: Reading) -> None:
         if first[3] != second[3] and first[3] is not None and second[3] is not None:
@@ -126,7 +122,7 @@ class Grid:
 
 
 def _origin(readings: Iterator[Reading], period: float) -> float:
-    """A time on the grid: that of the first reading, moved to where in a period the readings gather."""
+    """A time on the grid: that of the first reading, shifted to the phase at which the readings cluster."""
     times = [reading[0] for reading in readings]
     if not times:
         return 0.0

@@ -11,7 +11,7 @@ from .errors import LogError, quoted
 from .layout import find_layout
 from .names import folded, stated_unit, unit_in
 from .options import LogOptions
-from .quality import Quality, is_bad_word
+from .quality import QualityColumn, is_bad_word
 from .rows import VALUE, Rows
 from .selection import Entry, Wanted
 from .times import Clock, written
@@ -39,7 +39,7 @@ class Table:
             )
 
         self._values = Values(rows, self._signals + ([] if layout.time is None else [layout.time]), options)
-        grades = {at: Quality(rows, at, options.good_quality) for at in set(layout.qualities.values())}
+        grades = {at: QualityColumn(rows, at, options.good_quality) for at in set(layout.qualities.values())}
         self._qualities = {signal: grades[at] for signal, at in layout.qualities.items()}
         self._clock = None
         if layout.time is not None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from .cells import decimal_mark, parse_number
 from .errors import quoted
 from .options import LogOptions
-from .quality import BadValues, Quality, is_bad_word
+from .quality import BadValues, QualityColumn, is_bad_word
 from .rows import Rows
 
 
@@ -15,7 +15,7 @@ class Values:
         self._rows = rows
         self.mark = options.decimal or decimal_mark(self._cells(columns), rows.delimiter)
 
-    def is_trusted(self, quality: Quality, cells: list[str], line: int) -> bool:
+    def is_trusted(self, quality: QualityColumn, cells: list[str], line: int) -> bool:
         try:
             return quality.is_good(cells[quality.column])
         except ValueError as error:

@@ -1,6 +1,5 @@
 """Puts loose tag values on a plant's time grid. It has no clock and does no I/O."""
 
-import math
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Sequence
@@ -9,11 +8,9 @@ from operator import itemgetter
 from typing import Any
 
 from ...estimators import Plant
-from .formats.common import MICRO, Rejections
+from ..pipeline.time_grid import MICRO, Point, nearest_point, nearest_slot
+from .formats.common import Rejections
 from .formats.gateway_json import Value
-
-Point = tuple[int, float | None]
-"""A time stamp and a value."""
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _STAMP = itemgetter(0)
@@ -62,7 +59,7 @@ class Assembler:
         return [tag for tag, points in self._open.items() if not self._has(points, 0, self._next, origin)]
 
     def follow(self, seconds: float | None) -> None:
-        """Leave the slots up to the plant's last sample, which may have come another way."""
+        """Skip the slots up to the plant's last sample, which may have been sent as a vector."""
         if seconds is None:
             return
         passed = round(seconds * MICRO)
@@ -85,7 +82,7 @@ class Assembler:
             points, held = self._open[tag], self._held.get(tag, (-1, None))
             if self._origin is not None and self._slot(stamp, self._origin) < self._next:
                 rejections.add("late", tag, _LATE)
-                # A sender of changes will not say it again, so later slots must know.
+                # A sender that reports only changes will not repeat it, so later slots must hold it.
                 if stamp > held[0]:
                     self._held[tag], news = (stamp, number), True
                 continue
@@ -152,7 +149,7 @@ class Assembler:
         return min(points[0][0] for points in self._open.values() if points)
 
     def _slot(self, stamp: float, origin: int) -> int:
-        return math.floor((stamp - origin) / self._period + 0.5)
+        return nearest_slot(stamp - origin, self._period)
 
     def _overdue(self, now: float) -> float:
         """The stamp up to which slots wait no longer, by the senders' clock or by the server's."""
@@ -166,7 +163,7 @@ class Assembler:
         return min(overdue, (now - lateness) * MICRO - self._period / 2)
 
     def _is_complete(self, taken: dict[str, int], slot: int, origin: int) -> bool:
-        # Before a gap is believed, the values that may fill it get their time.
+        # A slot after a gap waits out the lateness, since delayed values may still fill the gap.
         if slot != self._next and not self._in_order:
             return False
         return all(self._has(points, taken[tag], slot, origin) for tag, points in self._open.items())
@@ -185,7 +182,7 @@ class Assembler:
             while end < len(points) and self._slot(points[end][0], origin) == slot:
                 end += 1
             if end > first:
-                values[tag] = min(points[first:end], key=lambda point: abs(point[0] - stamp))[1]
+                values[tag] = nearest_point(points[first:end], stamp)[1]
                 self._held[tag], taken[tag] = points[end - 1], end
             elif (held := self._held.get(tag)) and held[0] <= stamp:
                 values[tag] = held[1]

@@ -1,6 +1,5 @@
 """Gives each sample its step `k`, and tells new samples from repeats and conflicts."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 from ...estimators.core.sample_batch import LARGEST_K
 from ..errors import InvalidSample, RefusedSample, SampleConflict, quote
 from .samples import Sample
+from .time_grid import nearest_slot
 
 
 @dataclass(slots=True)
@@ -105,8 +105,8 @@ class Timeline:
             if seconds is not None and sample.seconds < seconds:
                 raise self._earlier(sample)
             if seconds is not None and sample.k is None:
-                steps = min((sample.seconds - seconds) / self._period, 2.0 * LARGEST_K)
-                k = max(k, timed_k + math.floor(steps + 0.5))
+                elapsed = min(sample.seconds - seconds, 2.0 * LARGEST_K * self._period)
+                k = max(k, timed_k + nearest_slot(elapsed, self._period))
             timed_k, seconds = k, sample.seconds
         if k > LARGEST_K:
             raise InvalidSample(f"k: this sample would pass the last step, {LARGEST_K}; reset the plant")

@@ -8,9 +8,7 @@ from typing import Any, Literal
 from ... import limits
 from ...errors import InvalidSample, TooLarge, quote
 from ...pipeline.samples import parse_time
-
-MICRO = 1_000_000
-"""Time stamps are whole microseconds since 1970, so that a grid of them does not drift."""
+from ...pipeline.time_grid import MICRO
 
 Reason = Literal["unknown", "late", "future", "invalid"]
 

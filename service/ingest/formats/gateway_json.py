@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 from ....estimators.core.sample_batch import LARGEST_VALUE
 from ... import limits
 from ...errors import InvalidRequest, TooLarge, quote
+from ...pipeline.quality import is_good
+from ...pipeline.time_grid import MICRO
 from .common import (
     FUTURE,
-    MICRO,
     Rejections,
     decode_text,
     is_future,
@@ -24,7 +25,6 @@ from .line_protocol import parse_line
 
 _EXPECTED = "expected Kepware or Telegraf JSON, Influx line protocol, or an object of tag values"
 _TIME_KEYS = ("t", "timestamp", "time", "ts")
-_GOOD = re.compile(r"(good|ok\b|true$)|.*(statusgood|\(0x0\)$)", re.IGNORECASE)
 _WORDS = {"true": 1.0, "false": 0.0, "": math.nan}
 _DEEPEST = 4
 _LONGEST_NAME = 200  # As in a plant file.
@@ -162,7 +162,7 @@ class _Reader:
             self.rejections.add("future", tag, FUTURE)
             return
         try:
-            number = _number(value, tag in self._flags) if _is_good(quality) else None
+            number = _number(value, tag in self._flags) if quality is None or is_good(quality) else None
         except ValueError as error:
             # The tag has changed, so its previous value must not be held.
             self._invalid(tag, f"{error}; it is taken as missing")
@@ -183,16 +183,6 @@ class _Reader:
 
 def _first(item: dict[str, Any], keys: Iterable[str], default: object = None) -> Any:
     return next((item[key] for key in keys if item.get(key) is not None), default)
-
-
-def _is_good(quality: object) -> bool:
-    if quality is None or isinstance(quality, bool):
-        return quality is not False
-    if isinstance(quality, str) and len(quality) < 12 and quality.isdecimal():
-        quality = int(quality)
-    if isinstance(quality, int | float):
-        return quality == 1 or 192 <= quality <= 255  # true, or OPC's good
-    return isinstance(quality, str) and _GOOD.match(quality[:200]) is not None
 
 
 def _number(value: object, is_flag: bool) -> float | None:
