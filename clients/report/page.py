@@ -37,6 +37,7 @@ def render(recording: Recording, plant_name: str, log_name: str, notes: list[str
         # Without a "<", no name can end the element that holds the data.
         data=orjson.dumps(Panels(recording).document()).decode().replace("<", "\\u003c"),
         style=_style(),
+        library=_library(),
         script=_script(),
     )
     return page.encode()
@@ -45,8 +46,8 @@ def render(recording: Recording, plant_name: str, log_name: str, notes: list[str
 def policy() -> str:
     """The page's Content-Security-Policy."""
     return (
-        f"default-src 'none'; script-src {_hash(_script())}; style-src {_hash(_style())}; img-src data:; "
-        "base-uri 'none'; form-action 'none'"
+        f"default-src 'none'; script-src {_hash(_library())} {_hash(_script())}; "
+        f"style-src {_hash(_style())}; img-src data:; base-uri 'none'; form-action 'none'"
     )
 
 
@@ -120,10 +121,14 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
+def _library() -> str:
+    return f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n{_asset('vendor/uplot/uPlot.iife.min.js')}"
+
+
 def _script() -> str:
-    licence = f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n"
-    scripts = ("vendor/uplot/uPlot.iife.min.js", "report/assets/plots.js", "report/assets/report.js")
-    return licence + "\n".join(map(_asset, scripts))
+    """One module, since a self-contained page has no files to import."""
+    parts = ("dashboard/static/chart.js", "report/assets/plots.js", "report/assets/report.js")
+    return "\n".join(map(_asset, parts))
 
 
 def _style() -> str:

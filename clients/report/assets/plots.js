@@ -1,229 +1,161 @@
-// Plots over one shared time axis, with one cursor and one zoom. Needs uPlot; colours are CSS variables.
-"use strict";
+// The report's plots, with one time axis, one cursor and one zoom. page.py joins chart.js, this file and report.js.
 
-const Plots = (() => {
-  const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 84, RIGHT = 40, FONT = "12px system-ui, sans-serif";
-  // Seconds between ticks. Dates are ticked as plain numbers, since uPlot's follow the browser's clock changes.
-  const DATE_TICKS = [
-    [0.001, [1, 2, 5, 10, 20, 50, 100, 200, 500]], [1, [1, 2, 5, 10, 15, 30]], [60, [1, 2, 5, 10, 15, 30]],
-    [3600, [1, 2, 3, 6, 12]], [86400, [1, 2, 4, 7, 14, 28, 56, 91, 182, 365, 730, 1825, 3650, 36500]],
-  ].flatMap(([unit, counts]) => counts.map((count) => count * unit));
+const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 84, RIGHT = 40;
+// Seconds between ticks. Dates are ticked as plain numbers, since uPlot's follow the browser's clock changes.
+const DATE_TICKS = [
+  [0.001, [1, 2, 5, 10, 20, 50, 100, 200, 500]], [1, [1, 2, 5, 10, 15, 30]], [60, [1, 2, 5, 10, 15, 30]],
+  [3600, [1, 2, 3, 6, 12]], [86400, [1, 2, 4, 7, 14, 28, 56, 91, 182, 365, 730, 1825, 3650, 36500]],
+].flatMap(([unit, counts]) => counts.map((count) => count * unit));
 
-  const colour = (role) => getComputedStyle(document.documentElement).getPropertyValue(`--${role}`);
+const colour = (role) => getComputedStyle(document.documentElement).getPropertyValue(`--${role}`);
 
-  /** Text is only ever set as text, so a name cannot become markup. */
-  function element(tag, className, ...children) {
-    const made = document.createElement(tag);
-    if (className) made.className = className;
-    made.append(...children);
-    return made;
+/** Text is only ever set as text, so a name cannot become markup. */
+function element(tag, className, ...children) {
+  const made = document.createElement(tag);
+  if (className) made.className = className;
+  made.append(...children);
+  return made;
+}
+
+function number(value, digits = 5) {
+  const size = Math.abs(value);
+  if (size >= 1e10 || (size > 0 && size < 1e-4)) return Number(value.toPrecision(digits)).toExponential();
+  return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
+}
+
+const date = (seconds) => new Date(Math.round(seconds * 1000)).toISOString().replace("T", " ");
+
+/** In UTC. The day is named on the first tick and where it changes. */
+function dateLabels(chart, ticks, axis, space, every) {
+  if (every >= 86400) return ticks.map((tick) => date(tick).slice(0, 10));
+  const end = every >= 60 ? 16 : every >= 1 ? 19 : 23, day = (tick) => Math.floor(tick / 86400);
+  return ticks.map((tick, i) => date(tick).slice(day(tick) === day(ticks[i - 1]) ? 11 : 5, end));
+}
+
+/**
+ * `axis` is {kind: "date" | "seconds" | "step", x, end, thinned}, and `alarms` a list of {start, end, cause}.
+ * `onCursor` gets an index into x, or null; `onZoom` whether all is in view.
+ */
+class PlotGroup {
+  constructor(axis, alarms, { onCursor, onZoom }) {
+    Object.assign(this, { axis, alarms, onCursor, onZoom, charts: new Map(), strips: [] });
+    this.whole = this.range = [axis.x[0], axis.end];
+    this.builders = new Map();
+    // Only plots near the window exist, so that hundreds of signals cost no more than ten.
+    this.nearby = new IntersectionObserver((entries) => {
+      for (const { target, isIntersecting } of entries) {
+        this.charts.get(target)?.destroy();
+        this.charts.delete(target);
+        if (isIntersecting) this.charts.set(target, this.builders.get(target)());
+      }
+    }, { rootMargin: "600px" });
+    this.resized = new ResizeObserver((entries) => {
+      for (const { target } of entries) {
+        const chart = this.charts.get(target);
+        if (chart && target.clientWidth) chart.setSize({ width: target.clientWidth, height: chart.height });
+      }
+    });
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+      for (const chart of this.charts.values()) chart.redraw(true, true);
+    });
   }
 
-  function number(value, digits = 5) {
-    const size = Math.abs(value);
-    if (size >= 1e10 || (size > 0 && size < 1e-4)) return Number(value.toPrecision(digits)).toExponential();
-    return String(size >= 10 ** digits ? Math.round(value) : Number(value.toPrecision(digits)));
-  }
-
-  const date = (seconds) => new Date(Math.round(seconds * 1000)).toISOString().replace("T", " ");
-
-  /** In UTC. The day is named on the first tick and where it changes. */
-  function dateLabels(chart, ticks, axis, space, every) {
-    if (every >= 86400) return ticks.map((tick) => date(tick).slice(0, 10));
-    const end = every >= 60 ? 16 : every >= 1 ? 19 : 23, day = (tick) => Math.floor(tick / 86400);
-    return ticks.map((tick, i) => date(tick).slice(day(tick) === day(ticks[i - 1]) ? 11 : 5, end));
-  }
-
-  /** A value between two gaps has no line, so it gets a dot. */
-  function lonely(chart, series) {
-    const values = chart.data[series], found = [];
-    for (let i = 0; i < values.length; i++) {
-      if (values[i] != null && values[i - 1] == null && values[i + 1] == null) found.push(i);
+  zoom(start = this.whole[0], end = this.whole[1]) {
+    this.range = [Math.max(start, this.whole[0]), Math.min(end, this.whole[1])];
+    for (const [box, chart] of this.charts) {
+      if (this.strips.includes(box)) chart.redraw();
+      else chart.setScale("x", { min: this.range[0], max: this.range[1] });
     }
-    return found.length ? found : null;
+    this.onZoom(this.range.every((edge, i) => edge === this.whole[i]));
+  }
+
+  /** The whole log's alarms, with the part in view marked. */
+  strip(box) {
+    this.strips.push(box);
+    this.#place(box, STRIP_HEIGHT, () => createChart(box, {
+      ...this.#options(),
+      lines: [],
+      padding: [0, RIGHT, 0, Y_AXIS + 1],
+      xRange: () => this.whole,
+      yRange: () => [0, 1],
+      yAxis: { show: false },
+      backdrop: (shade) => {
+        shade([{ start: this.range[0], end: this.range[1] }], "window");
+        shade(this.alarms, "alarm", 0.2, 0.6);
+      },
+    }, { x: this.axis.x, lines: [] }));
   }
 
   /**
-   * `axis` is {kind: "date" | "seconds" | "step", x, end, thinned}, and `alarms` a list of {start, end, cause}.
-   * `onCursor` gets an index into x, or null; `onZoom` whether all is in view.
+   * `panel` is {title, note, unit, cause, range, lines}; a line is {label, role, stepped, values, band}, where
+   * `values` and `band` are functions that give [low, high]: the same array twice for a plain line.
    */
-  class Group {
-    constructor(axis, alarms, { onCursor, onZoom }) {
-      Object.assign(this, { axis, alarms, onCursor, onZoom, charts: new Map(), strips: [] });
-      this.whole = this.range = [axis.x[0], axis.end];
-      this.builders = new Map();
-      // Only plots near the window exist, so that hundreds of signals cost no more than ten.
-      this.nearby = new IntersectionObserver((entries) => {
-        for (const { target, isIntersecting } of entries) {
-          this.charts.get(target)?.destroy();
-          this.charts.delete(target);
-          if (isIntersecting) this.charts.set(target, this.builders.get(target)());
-        }
-      }, { rootMargin: "600px" });
-      this.resized = new ResizeObserver((entries) => {
-        for (const { target } of entries) {
-          const chart = this.charts.get(target);
-          if (chart && target.clientWidth) chart.setSize({ width: target.clientWidth, height: chart.height });
-        }
-      });
-      matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
-        for (const chart of this.charts.values()) chart.redraw(true, true);
-      });
-    }
-
-    zoom(start = this.whole[0], end = this.whole[1]) {
-      this.range = [Math.max(start, this.whole[0]), Math.min(end, this.whole[1])];
-      for (const [box, chart] of this.charts) {
-        if (this.strips.includes(box)) chart.redraw();
-        else chart.setScale("x", { min: this.range[0], max: this.range[1] });
-      }
-      this.onZoom(this.range.every((edge, i) => edge === this.whole[i]));
-    }
-
-    /** The whole log's alarms, with the part in view marked. */
-    strip(box) {
-      this.strips.push(box);
-      this.#place(box, STRIP_HEIGHT, () => new uPlot({
-        ...this.#options(box, STRIP_HEIGHT, false),
-        scales: { x: { time: false, range: () => this.whole }, y: { range: [0, 1] } },
-        padding: [0, RIGHT, 0, Y_AXIS + 1],
-        axes: [this.#timeAxis(), { show: false }],
-        series: [{}, {}],
-        hooks: { setSelect: [(chart) => this.#select(chart)], drawClear: [(chart) => {
-          this.#shade(chart, [{ start: this.range[0], end: this.range[1] }], "window");
-          this.#shade(chart, this.alarms, "alarm", 0.2, 0.6);
-        }] },
-      }, [this.axis.x, this.axis.x.map(() => null)], box));
-    }
-
-    /**
-     * `panel` is {title, note, unit, cause, range, lines}; a line is {label, role, stepped, values, band}, where
-     * `values` and `band` are functions that give [low, high]: the same array twice for a plain line.
-     */
-    plot(panel) {
-      const readouts = panel.lines.map(() => element("output"));
-      const keys = panel.lines.map((line, i) => {
-        // Room for the widest value, or a caption of many keys would wrap as the cursor moves.
-        if (panel.range && this.axis.thinned) readouts[i].style.minWidth = "11ch";
-        const swatch = element("i");
-        swatch.style.color = `var(--${line.role})`;
-        return element("span", "key", swatch, line.label, readouts[i]);
-      });
-      const about = [panel.note, panel.unit].filter(Boolean).join(", ");
-      const title = element("span", "", element("b", "", panel.title), " ", element("small", "", about));
-      const box = element("div");
-      this.#place(box, HEIGHT, () => this.#chart(box, panel, readouts));
-      return element("figure", "plot", element("figcaption", "", title, ...keys), box);
-    }
-
-    #place(box, height, build) {
-      box.style.height = `${height}px`;
-      this.builders.set(box, build);
-      this.nearby.observe(box);
-      this.resized.observe(box);
-    }
-
-    #chart(box, panel, readouts) {
-      const data = [this.axis.x], series = [{}], bands = [];
-      const add = ([low, high], style, fill) => {
-        for (const values of low === high ? [low] : [high, low]) data.push(values), series.push({ ...style });
-        if (low !== high) bands.push({ series: [series.length - 2, series.length - 1], fill });
-      };
-      const extremes = panel.lines.map((line) => {
-        const stroke = () => colour(line.role), values = line.values();
-        // A wide first band would flatten the rest of the plot, so bands do not set the scale.
-        if (line.band) add(line.band(), { width: 0, auto: false, points: { show: false } }, () => colour("band"));
-        const points = { show: false, filter: lonely, size: 3, width: 0, fill: stroke };
-        const paths = line.stepped ? { paths: uPlot.paths.stepped({ align: 1 }) } : {};
-        add(values, { stroke, width: line.role === "faint" ? 1.5 : 1, points, ...paths }, stroke);
-        return values;
-      });
-      const show = ({ cursor: { idx }, scales: { y } }) => {
-        // A small swing around a large value needs more digits.
-        const digits = Math.min(4 + Math.round(Math.log10(1 + Math.abs(y.max) / (y.max - y.min))) || 4, 15);
-        extremes.forEach(([low, high], i) => {
-          const text = (value) => (panel.range ? value.toFixed(2) : number(value, digits));
-          const ends = idx == null || low[idx] == null ? [] : [text(low[idx]), text(high[idx])];
-          readouts[i].value = [...new Set(ends)].join(" to ");
-        });
-      };
-      const named = this.alarms.filter((alarm) => alarm.cause === panel.cause);
-      const others = this.alarms.filter((alarm) => alarm.cause !== panel.cause);
-      const padded = (_, low, high) => {
-        if (panel.range) return [panel.range[0] - 0.04, panel.range[1] + 0.04];
-        const margin = (high - low) * 0.12 || Math.abs(high) * 0.05 || 1;
-        return low == null ? [0, 1] : [low - margin, high + margin];
-      };
-      return new uPlot({
-        ...this.#options(box, HEIGHT, true),
-        scales: { x: { time: false, range: () => this.range }, y: { range: padded } },
-        padding: [6, RIGHT, 0, 0],
-        axes: [this.#timeAxis(), {
-          ...this.#axisStyle(), size: Y_AXIS, space: 24, values: (_, ticks) => ticks.map((tick) => number(tick, 12)),
-        }],
-        series,
-        bands,
-        hooks: {
-          setSelect: [(chart) => this.#select(chart)],
-          setCursor: [show, (chart) => this.onCursor(chart.cursor.idx)],
-          drawClear: [(chart) => {
-            this.#shade(chart, others, "alarm-other");
-            this.#shade(chart, named, "alarm-named");
-            this.#shade(chart, panel.cause ? named : others, "alarm", 0, 0.03);
-          }],
-        },
-      }, data, box);
-    }
-
-    #options(box, height, synced) {
-      return {
-        width: box.clientWidth,
-        height,
-        legend: { show: false },
-        cursor: {
-          y: false,
-          points: { show: false },
-          drag: { x: true, y: false, setScale: false, dist: 4 },
-          bind: { dblclick: () => () => this.zoom() },
-          ...(synced && { sync: { key: "time", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } } }),
-        },
-      };
-    }
-
-    #axisStyle() {
-      const grid = { stroke: () => colour("rule"), width: 1 };
-      return { font: FONT, stroke: () => colour("muted"), grid, ticks: { show: false }, gap: 5 };
-    }
-
-    #timeAxis() {
-      const label = { seconds: (tick) => `${number(tick, 12)} s`, step: (tick) => (tick % 1 ? "" : `k=${tick}`) };
-      const style = { ...this.#axisStyle(), size: 24, space: 110 };
-      if (this.axis.kind === "date") return { ...style, incrs: DATE_TICKS, values: dateLabels };
-      return { ...style, values: (_, ticks) => ticks.map(label[this.axis.kind]) };
-    }
-
-    #select(chart) {
-      const { left, width } = chart.select;
-      if (!width) return;
-      chart.setSelect({ left: 0, width: 0 }, false);
-      this.zoom(chart.posToVal(left, "x"), chart.posToVal(left + width, "x"));
-    }
-
-    /** However short a span is, it is two pixels wide. `from` and `share` are parts of the plot's height. */
-    #shade(chart, spans, role, from = 0, share = 1) {
-      const { ctx, bbox } = chart, { min, max } = chart.scales.x;
-      ctx.save();
-      ctx.beginPath();
-      for (const { start, end } of spans) {
-        if (end < min || start > max) continue;
-        const [left, right] = [Math.max(start, min), Math.min(end, max)].map((x) => chart.valToPos(x, "x", true));
-        ctx.rect(left, bbox.top + from * bbox.height, Math.max(right - left, 2 * uPlot.pxRatio), share * bbox.height);
-      }
-      ctx.fillStyle = colour(role);
-      ctx.fill();
-      ctx.restore();
-    }
+  plot(panel) {
+    const readouts = panel.lines.map(() => element("output"));
+    const keys = panel.lines.map((line, i) => {
+      // Room for the widest value, or a caption of many keys would wrap as the cursor moves.
+      if (panel.range && this.axis.thinned) readouts[i].style.minWidth = "11ch";
+      const swatch = element("i");
+      swatch.style.color = `var(--${line.role})`;
+      return element("span", "key", swatch, line.label, readouts[i]);
+    });
+    const about = [panel.note, panel.unit].filter(Boolean).join(", ");
+    const title = element("span", "", element("b", "", panel.title), " ", element("small", "", about));
+    const box = element("div");
+    this.#place(box, HEIGHT, () => this.#chart(box, panel, readouts));
+    return element("figure", "plot", element("figcaption", "", title, ...keys), box);
   }
 
-  return { Group, date, element, number };
-})();
+  #place(box, height, build) {
+    box.style.height = `${height}px`;
+    this.builders.set(box, build);
+    this.nearby.observe(box);
+    this.resized.observe(box);
+  }
+
+  #chart(box, panel, readouts) {
+    const lines = panel.lines.map((line) => ({ values: line.values(), band: line.band?.() }));
+    const show = ({ cursor: { idx }, scales: { y } }) => {
+      // A small swing around a large value needs more digits.
+      const digits = Math.min(4 + Math.round(Math.log10(1 + Math.abs(y.max) / (y.max - y.min))) || 4, 15);
+      lines.forEach(({ values: [low, high] }, i) => {
+        const text = (value) => (panel.range ? value.toFixed(2) : number(value, digits));
+        const ends = idx == null || low[idx] == null ? [] : [text(low[idx]), text(high[idx])];
+        readouts[i].value = [...new Set(ends)].join(" to ");
+      });
+    };
+    const named = this.alarms.filter((alarm) => alarm.cause === panel.cause);
+    const others = this.alarms.filter((alarm) => alarm.cause !== panel.cause);
+    const sync = { key: "time", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } };
+    return createChart(box, {
+      ...this.#options({ sync }),
+      lines: panel.lines.map(({ role, stepped, band }) => (
+        { colour: role, width: role === "faint" ? 1.5 : 1, stepped, banded: Boolean(band) }
+      )),
+      padding: [6, RIGHT, 0, 0],
+      xRange: () => this.range,
+      yRange: (low, high) => paddedRange(panel.range ?? [low, high]),
+      yAxis: { size: Y_AXIS, space: 24, values: (_, ticks) => ticks.map((tick) => number(tick, 12)) },
+      hooks: { setCursor: [show, (chart) => this.onCursor(chart.cursor.idx)] },
+      backdrop: (shade) => {
+        shade(others, "alarm-other");
+        shade(named, "alarm-named");
+        shade(panel.cause ? named : others, "alarm", 0, 0.03);
+      },
+    }, { x: this.axis.x, lines });
+  }
+
+  #options(cursor) {
+    const label = { seconds: (tick) => `${number(tick, 12)} s`, step: (tick) => (tick % 1 ? "" : `k=${tick}`) };
+    const ticks = this.axis.kind === "date"
+      ? { incrs: DATE_TICKS, values: dateLabels }
+      : { values: (_, values) => values.map(label[this.axis.kind]) };
+    return {
+      colour,
+      fontSize: 12,
+      xAxis: { size: 24, space: 110, ...ticks },
+      cursor: { bind: { dblclick: () => () => this.zoom() }, ...cursor },
+      onSelect: (from, to) => this.zoom(from, to),
+    };
+  }
+}

@@ -1,8 +1,6 @@
 // Unpacks the report's data, and lays out its plots.
-"use strict";
 
 (async () => {
-  const { date, element, number } = Plots;
   const report = JSON.parse(document.getElementById("data").textContent);
   const { first, last, k, step, width, kind } = report.axis;
   const [cursor, find, whole] = ["cursor", "find", "whole"].map((id) => document.getElementById(id));
@@ -15,10 +13,10 @@
   const x = [], buckets = [], alarms = [];
   function place(i, start, stop, gap) {
     if (gap) x.push((x.at(-1) + start) / 2), buckets.push(null);
-    const goesOn = report.cause[buckets.at(-1)] === report.cause[i];
+    const continues = report.cause[buckets.at(-1)] === report.cause[i];
     x.push(start), buckets.push(i);
     if (report.cause[i] < 0) return;
-    if (goesOn) alarms.at(-1).end = stop + step;
+    if (continues) alarms.at(-1).end = stop + step;
     else alarms.push({ start, end: stop + step, cause: report.causes[report.cause[i]] });
   }
   const spans = first.map((start, i) => last[i] - start);
@@ -57,7 +55,7 @@
 
   const onZoom = (all) => { whole.disabled = all; };
   const axis = { kind, x, end: last.at(-1) + step, thinned: width > 1 };
-  const group = new Plots.Group(axis, alarms, { onCursor, onZoom });
+  const group = new PlotGroup(axis, alarms, { onCursor, onZoom });
   document.querySelector("nav").hidden = false;
   group.strip(document.getElementById("overview"));
   onCursor(null);

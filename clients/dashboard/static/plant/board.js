@@ -6,7 +6,7 @@ import { Figure } from "./figure.js";
 import { causeInView, eventsOf, sectionsOf } from "./panels.js";
 
 /** @typedef {import("./panels.js").Panel} Panel */
-/** @typedef {import("./chart.js").Frame} Frame */
+/** @typedef {import("./panel-chart.js").Frame} Frame */
 
 const REDRAW_MS = 150;
 

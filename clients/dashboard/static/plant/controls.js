@@ -46,7 +46,7 @@ export class Controls {
     window.addEventListener("keydown", (event) => this.#press(event), { signal });
   }
 
-  /** @param {import("./chart.js").Frame | null} frame @param {boolean} flowing Whether fresh data is coming in. */
+  /** @param {import("./panel-chart.js").Frame | null} frame @param {boolean} flowing Whether fresh data is coming in. */
   update(frame, flowing) {
     const { live, trace, latest, loading, error } = this.#feed;
     setText(this.#buttons.pause, live ? "Pause" : "Go live");

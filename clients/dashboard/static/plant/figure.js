@@ -2,9 +2,9 @@
 
 import { h, setText } from "../dom.js";
 import { formatNumber } from "../format.js";
-import { Chart } from "./chart.js";
+import { PanelChart } from "./panel-chart.js";
 
-/** @typedef {import("./chart.js").Frame} Frame */
+/** @typedef {import("./panel-chart.js").Frame} Frame */
 
 /**
  * @typedef {object} Gestures
@@ -13,7 +13,7 @@ import { Chart } from "./chart.js";
  */
 
 export class Figure {
-  /** @type {Chart | null} */
+  /** @type {PanelChart | null} */
   #chart = null;
   /** @type {Frame | null} */
   #drawn = null;
@@ -71,7 +71,7 @@ export class Figure {
 
   /** @param {Frame} frame */
   #build(frame) {
-    const chart = new Chart(this.#box, this.#panel, frame, this.#gestures.select);
+    const chart = new PanelChart(this.#box, this.#panel, frame, this.#gestures.select);
     const { area } = chart;
     const point = (/** @type {PointerEvent} */ event) => {
       const { left, width } = area.getBoundingClientRect();
