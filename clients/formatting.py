@@ -1,4 +1,4 @@
-"""How a cause and its size are put to a person."""
+"""Formats attack sizes, counts and untrusted text for display."""
 
 from ..estimators import Plant
 
@@ -13,6 +13,10 @@ def format_size(plant: Plant, cause: str, size: float | None) -> str:
     return f"{number} {signals[signals.names.index(name)].unit or ''}".rstrip()
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def printable(text: str) -> str:
-    """Text from a file or a server, without what a terminal would take for a command."""
+    """Text from a file or a server, with control characters escaped."""
     return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

@@ -26,7 +26,7 @@ from .token import token
 
 class _Commands(TyperGroup):
     def invoke(self, ctx: Any) -> Any:
-        """A usage error quotes a stray argument, which may be a URL with a password."""
+        """Hide the password in a URL that a usage error quotes as an unexpected argument."""
         try:
             return super().invoke(ctx)
         except Exception as error:

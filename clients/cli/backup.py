@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from .options import DEFAULT_DATA, DataFolder
-from .store_options import NATS_VARIABLE, is_typed
+from .store_options import NATS_VARIABLE, is_on_command_line
 
 
 def backup(
@@ -17,7 +17,7 @@ def backup(
 
     The backup is itself a data folder. To restore it, run `loopwarden serve --data` on a copy of it.
     """
-    if os.environ.get(NATS_VARIABLE) and not is_typed(context, "data"):
+    if os.environ.get(NATS_VARIABLE) and not is_on_command_line(context, "data"):
         raise typer.BadParameter(
             f"{NATS_VARIABLE} is set, and this command copies only a data folder. A cluster is backed up "
             "with NATS's own tools (docs/cluster.md). To copy a folder all the same, name it with --data"

@@ -44,8 +44,7 @@ def check(
     import textwrap
 
     from ... import estimators
-    from ..formatting import printable
-    from ..replay.spacing import counted
+    from ..formatting import counted, printable
 
     plant = estimators.load_plant(plant_file)
     report = estimators.check_plant(plant, arrival_rate, within)

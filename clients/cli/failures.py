@@ -1,4 +1,4 @@
-"""Tells the failures that a user can mend from defects, which keep their traceback."""
+"""The message for an error that the user can correct. Any other error is a bug, and keeps its traceback."""
 
 from ...estimators import PlantError, SampleError, ScenarioError
 from ...estimators.errors import FitError

@@ -8,7 +8,7 @@ from ...service import limits
 from ...service.storage.jetstream.options import NatsOptions
 from ...service.storage.retention_policy import Policy, show_size
 from . import retention_options
-from .store_options import Place, with_place
+from .store_options import StoreLocation, with_store_location
 
 _DEFAULT_SIZE = retention_options.UNLIMITED if Policy.size is None else show_size(Policy.size)
 
@@ -25,14 +25,14 @@ class LogFormat(StrEnum):
     JSON = "json"
 
 
-@with_place
+@with_store_location
 def serve(
     *,
     host: Annotated[
         str, typer.Option(help="Where to listen. Beyond loopback, a token must exist.")
     ] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port; 0 takes a free one.")] = 8000,
-    place: Place,
+    location: StoreLocation,
     plants: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Load this folder's plant files, named by their ids.")
     ] = None,
@@ -85,11 +85,11 @@ def serve(
     logger, as_json = logging.getLogger("loopwarden"), log_format is LogFormat.JSON
 
     def announce(url: str) -> None:
-        kind = "cluster" if isinstance(place, NatsOptions) else "data"
+        kind = "cluster" if isinstance(location, NatsOptions) else "data"
         if as_json:
-            logger.info(f"Loopwarden is ready at {url}", extra={"url": url, kind: str(place)})
+            logger.info(f"Loopwarden is ready at {url}", extra={"url": url, kind: str(location)})
         else:
-            print(f"Loopwarden is ready at {url} (API: {url}/docs, {kind}: {place})")
+            print(f"Loopwarden is ready at {url} (API: {url}/docs, {kind}: {location})")
 
     def log_preparing(kind: str) -> None:
         logger.info("Preparing an estimator", extra={"kind": kind})
@@ -109,7 +109,7 @@ def serve(
         run.serve(
             host,
             port,
-            place,
+            location,
             announce,
             log_preparing if as_json else tell_preparing,
             options=options,

@@ -14,9 +14,9 @@ def simulate(
     from functools import partial
 
     from ... import estimators
+    from ..formatting import counted
     from ..logs.columns import sample_cells
     from ..logs.writing import open_output
-    from ..replay.spacing import counted
     from .terminal import progress_bar
 
     scenario = estimators.load_scenario(scenario_file)

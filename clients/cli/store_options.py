@@ -14,7 +14,7 @@ from .options import DEFAULT_DATA, DataFolder
 
 NATS_VARIABLE = "LOOPWARDEN_NATS"
 
-Place = Path | NatsOptions
+StoreLocation = Path | NatsOptions
 Command = Callable[..., None]
 
 
@@ -44,7 +44,7 @@ def _cluster(
 ) -> NatsOptions | None:
     if nats is None:
         for name in context.params:
-            if name.startswith("nats_") and is_typed(context, name):
+            if name.startswith("nats_") and is_on_command_line(context, name):
                 raise typer.BadParameter("it needs --nats", param_hint=f"--{name.replace('_', '-')}")
         return None
     options = NatsOptions(
@@ -62,31 +62,33 @@ def _cluster(
 
 def with_cluster(command: Command) -> Command:
     """Offer the NATS options in the place of the command's parameter `cluster`, which may get None."""
-    return _offering(command, "cluster", _cluster)
+    return _with_option_group(command, "cluster", _cluster)
 
 
-def with_place(command: Command) -> Command:
-    """Offer `--data` and the NATS options in the place of the command's parameter `place`."""
+def with_store_location(command: Command) -> Command:
+    """Offer `--data` and the NATS options in the place of the command's parameter `location`."""
 
     def choose(
         context: typer.Context, data: DataFolder = DEFAULT_DATA, cluster: NatsOptions | None = None
-    ) -> Place:
-        if cluster is not None and is_typed(context, "data"):
-            rival = "--nats" if is_typed(context, "nats") else f"{NATS_VARIABLE}, which is set"
+    ) -> StoreLocation:
+        if cluster is not None and is_on_command_line(context, "data"):
+            rival = "--nats" if is_on_command_line(context, "nats") else f"{NATS_VARIABLE}, which is set"
             raise typer.BadParameter(
                 f"a cluster has no data folder, so it cannot go with {rival}", param_hint="--data"
             )
         return cluster or data
 
-    return _offering(command, "place", _offering(choose, "cluster", _cluster))
+    return _with_option_group(command, "location", _with_option_group(choose, "cluster", _cluster))
 
 
-def is_typed(context: typer.Context, name: str) -> bool:
+def is_on_command_line(context: typer.Context, name: str) -> bool:
     source = context.get_parameter_source(name)
     return source is not None and source.name == "COMMANDLINE"
 
 
-def _offering(function: Callable[..., Any], name: str, make: Callable[..., Any]) -> Callable[..., Any]:
+def _with_option_group(
+    function: Callable[..., Any], name: str, make: Callable[..., Any]
+) -> Callable[..., Any]:
     """Typer has no groups of options, so this splices the parameters of `make` into a signature."""
     own, added = inspect.signature(function).parameters, inspect.signature(make).parameters
 
@@ -112,7 +114,7 @@ def _secret(file: Path | None, kind: str) -> str | None:
     try:
         lines = file.read_text(encoding="utf-8-sig").strip("\n").splitlines()
     except OSError as error:
-        # Without the name, in case the secret itself was typed there.
+        # The file's name is left out, in case the user typed the secret itself in its place.
         raise typer.BadParameter(f"cannot read the file: {error.strerror}", param_hint=option) from None
     except UnicodeError:
         lines = []

@@ -18,7 +18,7 @@ def tell(message: str) -> None:
 
 
 def tell_preparing(kind: str) -> None:
-    """From the cache, all the estimators load before a second line is due."""
+    """Print a line at most every few seconds, so that a start from the cache prints only the first."""
     now = time.monotonic()
     if not _told_preparing:
         tell("Preparing the estimators (slow only the first time)")
@@ -30,7 +30,7 @@ def tell_preparing(kind: str) -> None:
 
 
 def preparing(kind: str) -> AbstractContextManager[None]:
-    """Explain the wait, if there is one. From the cache an estimator loads before this speaks."""
+    """Explain the wait, if there is one. An estimator that is cached loads before anything is printed."""
     return repeating(partial(tell_preparing, kind), first=1.5)
 
 
@@ -38,7 +38,7 @@ def preparing(kind: str) -> AbstractContextManager[None]:
 def progress_bar(
     label: str, total: int | None, unit: str = "samples"
 ) -> Iterator[Callable[[int, int], None]]:
-    """Give a function of the part done and the samples so far. Only a terminal gets a bar."""
+    """Yield a function to call with the part done and the samples so far."""
     if not sys.stderr.isatty():
         yield lambda done, samples: None
         return

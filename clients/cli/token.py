@@ -7,7 +7,7 @@ import typer
 
 from ...service.access.callers import Role
 from ...service.access.tokens import Token, TokenStore, add_token, new_secret, revoke_token
-from .store_options import Place, with_place
+from .store_options import StoreLocation, with_store_location
 
 token = typer.Typer(
     name="token",
@@ -18,7 +18,7 @@ token = typer.Typer(
 
 
 @token.command()
-@with_place
+@with_store_location
 def create(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The person or gateway; logs show it.")],
     role: Annotated[Role, typer.Option(help="What the token may do.")],
@@ -27,7 +27,7 @@ def create(
         typer.Option("--plant", metavar="ID", help="Only this plant; may be repeated.  [default: all]"),
     ] = None,
     *,
-    place: Place,
+    location: StoreLocation,
 ) -> None:
     """Make a token and print it, once. From then on the server needs tokens."""
     import asyncio
@@ -39,26 +39,26 @@ def create(
     secret = new_secret()
 
     async def add() -> None:
-        async with _tokens(place) as store:
+        async with _tokens(location) as store:
             await add_token(store, secret, name, role, scope)
             print(secret)
-            await _until_known(place)
+            await _wait_for_nodes(location)
 
     asyncio.run(add())
-    whose = f"server whose data is in {place.resolve()}" if isinstance(place, Path) else f"cluster {place}"
-    tell(f"Keep it now: only its hash is stored. It is for the {whose}.")
+    whose = f"server whose data is in {location.resolve()}" if isinstance(location, Path) else None
+    tell(f"Keep it now: only its hash is stored. It is for the {whose or f'cluster {location}'}.")
 
 
 @token.command("list")
-@with_place
-def list_tokens(place: Place) -> None:
+@with_store_location
+def list_tokens(location: StoreLocation) -> None:
     """Show each token's name, role and plants."""
     import asyncio
 
     from .terminal import tell
 
     async def read() -> list[Token]:
-        async with _tokens(_existing(place)) as store:
+        async with _tokens(_existing(location)) as store:
             return await store.tokens()
 
     rows = [("NAME", "ROLE", "CREATED", "REVOKED", "PLANTS")]
@@ -66,18 +66,18 @@ def list_tokens(place: Place) -> None:
         plants = "(all)" if holder.plants is None else ",".join(sorted(holder.plants))
         rows.append((holder.name, holder.role, created, revoked or "-", plants))
     if len(rows) == 1:
-        return tell(f"There are no tokens in {place}.")
+        return tell(f"There are no tokens in {location}.")
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 @token.command()
-@with_place
+@with_store_location
 def revoke(
     name: Annotated[str, typer.Argument(metavar="NAME", help="The token's name.")],
     *,
-    place: Place,
+    location: StoreLocation,
 ) -> None:
     """End a token. A running server refuses it at once, and closes its sockets."""
     import asyncio
@@ -85,38 +85,38 @@ def revoke(
     from .terminal import tell
 
     async def end() -> None:
-        async with _tokens(_existing(place)) as store:
+        async with _tokens(_existing(location)) as store:
             await revoke_token(store, name)
-            await _until_known(place)
+            await _wait_for_nodes(location)
 
     asyncio.run(end())
     tell(f"Revoked {name!r}.")
 
 
 @asynccontextmanager
-async def _tokens(place: Place) -> AsyncIterator[TokenStore]:
-    if isinstance(place, Path):
+async def _tokens(location: StoreLocation) -> AsyncIterator[TokenStore]:
+    if isinstance(location, Path):
         from ...service.access.token_file import TokenFile
 
-        yield TokenFile(place)
+        yield TokenFile(location)
         return
 
     from ...service.storage.jetstream.connection import connected
     from ...service.storage.jetstream.settings import Settings
     from ...service.storage.jetstream.tokens import JetStreamTokens
 
-    async with connected(place) as client:
-        yield JetStreamTokens(await Settings.open(client, place.name))
+    async with connected(location) as client:
+        yield JetStreamTokens(await Settings.open(client, location.name))
 
 
-async def _until_known(place: Place) -> None:
-    if not isinstance(place, Path):
+async def _wait_for_nodes(location: StoreLocation) -> None:
+    if not isinstance(location, Path):
         from ...service.storage.jetstream.tokens import until_known
 
         await until_known()
 
 
-def _existing(place: Place) -> Place:
-    if isinstance(place, Path) and not place.is_dir():
-        raise typer.BadParameter(f"there is no folder {place}; name the server's", param_hint="--data")
-    return place
+def _existing(location: StoreLocation) -> StoreLocation:
+    if isinstance(location, Path) and not location.is_dir():
+        raise typer.BadParameter(f"there is no folder {location}; name the server's", param_hint="--data")
+    return location

@@ -25,12 +25,12 @@ _QUIET_SECONDS = 2
 """A server that was heard this recently is taken to be alive."""
 _PROBE_SECONDS = 3
 _PROBES = 2
-"""One can time out merely because the caller has blocked the event loop."""
+"""A single probe can time out merely because the caller has blocked the event loop."""
 _NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
 
 class Address:
-    """A frozen server accepts connections and never answers, and a sound one may take long over an answer.
+    """A frozen server accepts connections and never answers, and a healthy one may take long over an answer.
 
     With `probing`, /healthz tells them apart while anything waits, so that only the frozen one is given up.
     """
@@ -53,7 +53,7 @@ class Address:
             _trust(ca_file or os.environ.get("LOOPWARDEN_CA_FILE")) if base.scheme == "https" else None
         )
         self._http = self._pool(timeout)
-        # A pool of its own, so that a probe never queues behind the requests that it is to judge.
+        # A pool of its own, so that a probe never queues behind slow requests.
         self._probes = self._pool(_PROBE_SECONDS) if probing else None
         self._probe: asyncio.Task[Exception | None] | None = None
         self._heard = -math.inf
@@ -167,7 +167,7 @@ class Address:
             await asyncio.wait([answer, silence], return_when=asyncio.FIRST_COMPLETED)
             if answer.done():
                 return answer.result()
-            # Not with the probe's cause, by which the request would pass for one that was never sent.
+            # The probe's exception is not chained: it would make the request look as if never sent.
             raise ClientError("unreachable", silence.result().message)
         finally:
             answer.cancel()
@@ -217,7 +217,7 @@ def _authorization(token: str) -> dict[str, str]:
 
 
 def _trust(ca_file: CaFile) -> ssl.SSLContext:
-    """Trusts the authorities in the file, or else the system's, among which a plant's own usually is."""
+    """Trusts the authorities in the file, or else the system's, which usually include a site's own."""
     try:
         return ssl.create_default_context(cafile=ca_file or None)
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Where the server keeps its alarms."""
+"""The paths of the server's alarm routes."""
 
 from typing import Any
 

@@ -79,7 +79,7 @@ class AsyncClient:
         return cast(Json, await self._connection.request("GET", plant_path(plant_id, "/status")))
 
     async def reset(self, plant_id: str) -> Json:
-        """Open a new revision with a fresh estimator and a free first `k`."""
+        """Open a new revision with a fresh estimator, whose first sample may have any `k`."""
         return cast(Json, await self._connection.request("POST", plant_path(plant_id, "/reset")))
 
     async def delete(self, plant_id: str) -> None:
@@ -184,7 +184,7 @@ class AsyncClient:
         return await self._post(alarm_path(alarm_id, "/shelve"), seconds=seconds, comment=comment)
 
     async def unshelve(self, alarm_id: str, comment: str | None = None) -> Json:
-        """End a shelf early."""
+        """Unshelve an alarm before its time is up."""
         return await self._post(alarm_path(alarm_id, "/unshelve"), comment=comment)
 
     async def comment(self, alarm_id: str, comment: str) -> Json:
@@ -200,7 +200,7 @@ class AsyncClient:
     async def in_service(
         self, plant_id: str, *, sensor: str | None = None, comment: str | None = None
     ) -> Json:
-        """Put the plant, or one sensor, back."""
+        """Put the plant, or one sensor, back in service."""
         return await self._post(plant_path(plant_id, "/in-service"), sensor=sensor, comment=comment)
 
     async def _post(self, path: str, **fields: object) -> Json:

@@ -84,7 +84,7 @@ class Client:
         return self._call(self._client.status(plant_id))
 
     def reset(self, plant_id: str) -> Json:
-        """Open a new revision with a fresh estimator and a free first `k`."""
+        """Open a new revision with a fresh estimator, whose first sample may have any `k`."""
         return self._call(self._client.reset(plant_id))
 
     def delete(self, plant_id: str) -> None:
@@ -170,7 +170,7 @@ class Client:
         return self._call(self._client.shelve(alarm_id, seconds, comment))
 
     def unshelve(self, alarm_id: str, comment: str | None = None) -> Json:
-        """End a shelf early."""
+        """Unshelve an alarm before its time is up."""
         return self._call(self._client.unshelve(alarm_id, comment))
 
     def comment(self, alarm_id: str, comment: str) -> Json:
@@ -182,7 +182,7 @@ class Client:
         return self._call(self._client.out_of_service(plant_id, sensor=sensor, comment=comment))
 
     def in_service(self, plant_id: str, *, sensor: str | None = None, comment: str | None = None) -> Json:
-        """Put the plant, or one sensor, back."""
+        """Put the plant, or one sensor, back in service."""
         return self._call(self._client.in_service(plant_id, sensor=sensor, comment=comment))
 
     def _start(self, work: Coroutine[Any, Any, T]) -> Future[T]:

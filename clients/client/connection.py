@@ -28,7 +28,7 @@ class Connection:
         self._addresses = [Address(each, timeout, token, ca_file, probing=len(urls) > 1) for each in urls]
         """The one in use comes first."""
         self._failures: dict[Address, ClientError] = {}
-        """The latest of each address, since a socket last worked."""
+        """Each address's latest failure, since a socket last worked."""
 
     async def close(self) -> None:
         for address in self._addresses:
@@ -37,7 +37,7 @@ class Connection:
     async def request(
         self, method: str, path: str, body: bytes | None = None, *, repeatable: bool = False, **query: Any
     ) -> Any:
-        """Try each address once. What may have been applied goes on only if it is a GET or `repeatable`."""
+        """Try each address once. If it may have been applied, only a GET or `repeatable` is resent."""
         parameters = {name: value for name, value in query.items() if value is not None}
         repeatable = repeatable or method == "GET"
         failures: dict[Address, ClientError] = {}
@@ -56,7 +56,7 @@ class Connection:
                 if is_sent and not repeatable and not was_never_sent(error):
                     doubt = "the request may have been applied, so it was not sent again"
                     raise ClientError(error.code, f"{_account(failures)}; {doubt}") from error
-        # A node's own word says more than silence does, and either more than a refused certificate.
+        # Report the most informative failure: a node's error, then silence, then a refused certificate.
         telling = min(failures.values(), key=lambda e: (not is_retryable(e), e.code == "unreachable"))
         raise ClientError(telling.code, _account(failures)) from telling
 
@@ -113,7 +113,7 @@ class Retries:
 
 
 def plant_path(plant_id: str, tail: str = "") -> str:
-    # Dots are escaped as well, so that no id can be read as a step up in the path.
+    # Dots are escaped as well, so that no id can be read as the path segment `..`.
     if not plant_id or "/" in plant_id:
         raise ClientError("invalid_request", f"a plant id cannot be empty or hold a '/', got {plant_id!r}")
     return "/v1/plants/" + quote(plant_id, safe="").replace(".", "%2E") + tail

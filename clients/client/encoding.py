@@ -40,7 +40,7 @@ def encode_sample(sample: object, index: int | None = None) -> bytes:
 
 
 def is_placed(sample: object) -> bool:
-    """Whether it has a `k` or a `t`, by which the server would know it again."""
+    """Whether it has a `k` or a `t`, by which the server recognises a repeat."""
     return isinstance(sample, Mapping) and not (sample.get("k") is None and sample.get("t") is None)
 
 

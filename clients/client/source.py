@@ -21,7 +21,7 @@ class Outgoing:
     index: int
     body: bytes
     is_placed: bool = True
-    """Whether it came with a `k` or a `t`, by which the server would know it again."""
+    """Whether it came with a `k` or a `t`, by which the server recognises a repeat."""
     given_k: int | None = None
     """The step that the stream gave it, if it came with neither."""
     error: ClientError | None = None

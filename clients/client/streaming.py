@@ -19,7 +19,7 @@ _MESSAGE_SAMPLES = 256
 _SAMPLE_CODES = frozenset({"invalid_sample", "invalid_json", "conflict"})
 
 Batches = AsyncGenerator[list[Json] | ClientError]
-"""Results in the lists in which they come, and each refused sample's error in its place among them."""
+"""Batches of results as the server sent them, and the errors of refused samples, in order."""
 
 
 def results_of(batch: list[Json] | ClientError, on_error: Callable[[ClientError], None] | None) -> list[Json]:
@@ -43,7 +43,7 @@ class Stream:
         self._in_flight: deque[int] = deque()
         """The length of each message that this connection has sent and not had answered."""
         self._suspects = 0
-        """This many samples at the front came back in a refused list, and now go one to a message."""
+        """How many samples at the front were in a refused list, and are now resent one by one."""
         self._revision: int | None = None
         self._next_k = 0
         """The step after the last one known to be stored."""
@@ -94,7 +94,7 @@ class Stream:
         self._revision, self._next_k = plant["revision"], next_k
 
     async def _converse(self, source: Source) -> Batches:
-        # With stop_on_error nothing behind a refused message is taken, so its good samples lose no place.
+        # With stop_on_error nothing after a refused message is taken, so its good samples can be resent.
         path = plant_path(self._id, "/stream?stop_on_error=true")
         async with self._connection.socket(path, max_queue=None) as socket:
             answer = asyncio.create_task(socket.receive())

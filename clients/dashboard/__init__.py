@@ -18,6 +18,6 @@ def site(demo: Demo | None = None) -> Site:
             "vendor/uplot/": _VENDOR / "uplot",
             "vendor/swagger-ui/": _VENDOR / "swagger-ui",
         },
-        replay_worker=f"{__name__.rpartition('.')[0]}.replay.worker",
+        replay_worker=f"{__name__}.replay_worker",
         demo=demo,
     )

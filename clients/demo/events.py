@@ -1,4 +1,4 @@
-"""What the demo knows of each plant: the simulated truth, the service's answer, and the events between."""
+"""Follows each plant's simulated truth and the service's verdict, and reports their changes as events."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from ...estimators import Plant
 from ...service.alarms.cause_summary import size_of
 from ..formatting import format_size
-from .simulated_plant import Rig
+from .simulated_plant import SimulatedPlant
 
 # Samples for which a verdict must hold before it is announced, so that the events stay readable.
 _STEADY_ALARM = 3
@@ -21,8 +21,8 @@ class Event(NamedTuple):
 
 
 @dataclass
-class Panel:
-    rig: Rig
+class PlantTracker:
+    simulation: SimulatedPlant
     k: int = 0
     attack: str = ""  # the truth, in words
     alarm: str = ""  # the announced verdict, in words
@@ -34,17 +34,15 @@ class Panel:
 
     @property
     def name(self) -> str:
-        return self.rig.name
+        return self.simulation.name
 
     @property
     def plant(self) -> Plant:
-        return self.rig.scenario.plant
+        return self.simulation.scenario.plant
 
     def update(self, sample: dict[str, Any], result: dict[str, Any]) -> list[Event]:
         self.k = result["k"]
-        return [
-            event for event in (self._follow_truth(sample["truth"]), self._follow_result(result)) if event
-        ]
+        return list(filter(None, (self._follow_truth(sample["truth"]), self._follow_result(result))))
 
     def _follow_truth(self, truth: dict[str, Any]) -> Event | None:
         cause = truth["cause"]
@@ -54,9 +52,8 @@ class Panel:
             return Event("truth", self.name, self.k, "(the simulated attack ends)") if changed else None
         if not changed:
             return None
-        steps = (
-            each for each in self.rig.attacks().values() if (each.action, each.shape) == ("add", "constant")
-        )
+        attacks = self.simulation.attacks().values()
+        steps = (each for each in attacks if (each.action, each.shape) == ("add", "constant"))
         size = next((each.size for each in steps if each.on == cause and cause in self.plant.channels), None)
         self._began, self.attack = self.k, self._describe(cause, size)
         return Event("truth", self.name, self.k, f"(a simulated attack begins: {self.attack})")

@@ -16,10 +16,10 @@ from ...service.server.run import Options, running
 from ..client import AsyncClient, ClientError
 from ..dashboard import site
 from .controls import Controls
-from .events import Event, Panel
+from .events import Event, PlantTracker
 from .launch import open_browser, preferred_port
-from .simulated_plant import Rig, load_rigs
-from .truth_log import Journal
+from .simulated_plant import SimulatedPlant, load_simulated_plants
+from .truth_log import TruthLog
 from .view import show
 
 RATE = 10  # samples a second, for each plant
@@ -34,47 +34,48 @@ def run_demo(
     with suppress(KeyboardInterrupt, asyncio.CancelledError), ExitStack() as stack:
         # On the main thread, where Ctrl-C need not wait for the compiler to finish.
         compile_estimators(progress)
-        for rig in load_rigs().values():
-            rig.step()  # The simulator has a kernel too.
+        for simulation in load_simulated_plants().values():
+            simulation.step()  # The simulator has a kernel too.
         gc.freeze()
         data = data or Path(stack.enter_context(TemporaryDirectory(prefix="loopwarden-demo-")))
-        journal = stack.enter_context(closing(Journal(data)))
+        truth_log = stack.enter_context(closing(TruthLog(data)))
         stack.callback(signal.signal, signal.SIGTERM, signal.getsignal(signal.SIGTERM))
-        asyncio.run(_run(preferred_port() if port is None else port, data, journal, steps, browser))
+        asyncio.run(_run(preferred_port() if port is None else port, data, truth_log, steps, browser))
     print("The demo has stopped. For a log of your own: loopwarden replay PLANT LOG")
 
 
-async def _run(port: int, data: Path, journal: Journal, steps: int, browser: bool) -> None:
+async def _run(port: int, data: Path, truth_log: TruthLog, steps: int, browser: bool) -> None:
     loop, task = asyncio.get_running_loop(), asyncio.current_task()
     assert task is not None
     signal.signal(signal.SIGTERM, lambda *_: loop.call_soon_threadsafe(task.cancel))
-    rigs = load_rigs()
-    panels = [Panel(rig) for rig in rigs.values()]
-    resumed: dict[str, Rig] = {}  # Until a rig has resumed, it would say that its attacks are off.
-    options = Options(site=site(Controls(resumed, journal)))
+    simulations = load_simulated_plants()
+    trackers = [PlantTracker(simulation) for simulation in simulations.values()]
+    resumed: dict[str, SimulatedPlant] = {}  # Listed only once resumed, or their attacks would show as off.
+    options = Options(site=site(Controls(resumed, truth_log)))
     async with running("127.0.0.1", port, data, options=options) as url, AsyncClient(url) as client:
-        for rig in rigs.values():
-            if next_k := (await client.put_plant(rig.name, rig.scenario.plant.document))["next_k"]:
-                rig.resume(next_k, journal.state(rig.name, next_k - 1))
-            resumed[rig.name] = rig
+        for name, simulation in simulations.items():
+            if next_k := (await client.put_plant(name, simulation.scenario.plant.document))["next_k"]:
+                simulation.resume(next_k, truth_log.state(name, next_k - 1))
+            resumed[name] = simulation
         print(f"The dashboard is ready at {url} (API: {url}/docs)")
-        print(f"Streaming {len(panels)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
+        print(f"Streaming {len(trackers)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
         print("The service sees only commands and readings.")
         print("Attacks follow a script, until you launch your own from a plant's page.\n")
         if browser:
             open_browser(url)
-        with show(panels) as report:
+        with show(trackers) as report:
             async with asyncio.TaskGroup() as tasks:
-                for panel in panels:
-                    tasks.create_task(_feed(client, panel, _samples(panel.rig, journal, steps), report))
+                for tracker in trackers:
+                    samples = _samples(tracker.simulation, truth_log, steps)
+                    tasks.create_task(_feed(client, tracker, samples, report))
 
 
-async def _samples(rig: Rig, journal: Journal, steps: int) -> AsyncIterator[dict[str, Any]]:
+async def _samples(plant: SimulatedPlant, truth_log: TruthLog, steps: int) -> AsyncIterator[dict[str, Any]]:
     clock = asyncio.get_running_loop().time
     due, now = clock(), datetime.now(UTC)
     for _ in range(steps):
-        sample = rig.step()
-        journal.add(rig.name, sample["k"], sample["truth"], rig.state())
+        sample = plant.step()
+        truth_log.add(plant.name, sample["k"], sample["truth"], plant.state())
         now = max(now, datetime.now(UTC))  # A clock that is set back must not make a conflict.
         yield sample | {"t": now.isoformat(timespec="milliseconds")}
         # After a stall, such as a laptop's sleep, go on at the usual pace.
@@ -84,7 +85,7 @@ async def _samples(rig: Rig, journal: Journal, steps: int) -> AsyncIterator[dict
 
 async def _feed(
     client: AsyncClient,
-    panel: Panel,
+    tracker: PlantTracker,
     samples: AsyncIterator[dict[str, Any]],
     report: Callable[[list[Event]], None],
 ) -> None:
@@ -96,7 +97,7 @@ async def _feed(
             yield {key: value for key, value in sample.items() if key != "truth"}
 
     try:
-        async for result in client.stream(panel.name, without_truth()):
-            report(panel.update(sent.popleft(), result))
+        async for result in client.stream(tracker.name, without_truth()):
+            report(tracker.update(sent.popleft(), result))
     except ClientError as error:  # A viewer may delete or replace a plant; the others go on.
-        report([Event("truth", panel.name, panel.k, f"(no longer simulated: {error})")])
+        report([Event("truth", tracker.name, tracker.k, f"(no longer simulated: {error})")])

@@ -11,14 +11,15 @@ from ...estimators.simulation.simulator import Simulator
 _HERE = Path(__file__).parent
 
 
-class Choice(NamedTuple):
+class AttackOption(NamedTuple):
     label: str
     attack: Attack
 
 
-class Rig:
-    def __init__(self, name: str, menu: dict[str, Choice]) -> None:
-        self.name, self.menu = name, menu
+class SimulatedPlant:
+    def __init__(self, name: str, menu: dict[str, dict[str, Any]]) -> None:
+        self.name = name
+        self.menu = {key: AttackOption(each.pop("label"), Attack(**each)) for key, each in menu.items()}
         self.scenario = load_scenario(_HERE / "scenarios" / f"{name}.yaml")
         self.k = 0
         self._simulator = Simulator(self.scenario, self.scenario.seed)
@@ -29,7 +30,7 @@ class Rig:
         return name in (self._launched or ())
 
     def switch(self, name: str, active: bool) -> None:
-        """It holds from the next step, and ends the script for good."""
+        """Start or stop an attack from the next step. The scripted attacks then stop for good."""
         self._launched = self._launched or {}
         if active:
             self._launched.setdefault(name, self.k)
@@ -37,7 +38,7 @@ class Rig:
             self._launched.pop(name, None)
 
     def attacks(self) -> dict[int, Attack]:
-        """Those in force, each under a number that stays its own."""
+        """The attacks in force, keyed by a number that does not change while they run."""
         if self._launched is None:
             return dict(enumerate(self.scenario.attacks))
         return {
@@ -64,9 +65,6 @@ class Rig:
             self._simulator.restore(state["simulator"])
 
 
-def load_rigs() -> dict[str, Rig]:
+def load_simulated_plants() -> dict[str, SimulatedPlant]:
     menus = cast(dict[str, dict[str, dict[str, Any]]], read_document(_HERE / "attacks.yaml"))
-    return {
-        plant: Rig(plant, {name: Choice(each.pop("label"), Attack(**each)) for name, each in menu.items()})
-        for plant, menu in menus.items()
-    }
+    return {plant: SimulatedPlant(plant, menu) for plant, menu in menus.items()}

@@ -10,7 +10,7 @@ import orjson
 KEPT_STEPS = 36_000  # of each plant: an hour
 
 
-class Journal:
+class TruthLog:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._lock = threading.Lock()

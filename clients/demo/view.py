@@ -9,14 +9,14 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from .events import Event, Panel
+from .events import Event, PlantTracker
 
 _STYLES = {"truth": "dim", "alarm": "bold red", "clear": "green"}
 
 
 @contextmanager
-def show(panels: Sequence[Panel]) -> Iterator[Callable[[list[Event]], None]]:
-    """Give a function that reports events."""
+def show(trackers: Sequence[PlantTracker]) -> Iterator[Callable[[list[Event]], None]]:
+    """Yield a function that reports events."""
     console = Console(highlight=False)
     if not console.is_terminal or console.is_dumb_terminal:
         yield _print_plainly
@@ -26,7 +26,7 @@ def show(panels: Sequence[Panel]) -> Iterator[Callable[[list[Event]], None]]:
         for event in events:
             console.print(Text(_line(event), _STYLES[event.kind]))
 
-    with Live(console=console, get_renderable=lambda: _table(panels), refresh_per_second=5):
+    with Live(console=console, get_renderable=lambda: _table(trackers), refresh_per_second=5):
         yield report
 
 
@@ -39,15 +39,15 @@ def _line(event: Event) -> str:
     return f"{event.plant:<15} k={event.k:<4} {event.text}"
 
 
-def _table(panels: Sequence[Panel]) -> Table:
+def _table(trackers: Sequence[PlantTracker]) -> Table:
     table = Table(box=box.ROUNDED)
     table.add_column("Plant", width=18)
     table.add_column("Simulated truth", width=24)
     table.add_column("Loopwarden says", width=28)
-    for panel in panels:
+    for tracker in trackers:
         table.add_row(
-            Text.assemble((panel.name, "bold"), "\n", (panel.plant.kind, "dim")),
-            Text(panel.attack, "yellow") if panel.attack else Text("no attack", "dim"),
-            Text(f"ALARM {panel.alarm}", "bold red") if panel.alarm else Text("normal", "green"),
+            Text.assemble((tracker.name, "bold"), "\n", (tracker.plant.kind, "dim")),
+            Text(tracker.attack, "yellow") if tracker.attack else Text("no attack", "dim"),
+            Text(f"ALARM {tracker.alarm}", "bold red") if tracker.alarm else Text("normal", "green"),
         )
     return table

@@ -11,13 +11,13 @@ from typing import Any
 
 from ...estimators import Plant
 from ...service.errors import InvalidSample
-from ...service.ingest.formats.common import MICRO
 from ...service.ingest.ids.alerts import Alert, AlertReader
 from ...service.ingest.ids.rules import Rules
 from ...service.pipeline.ids_spans import is_raised, merge
 from ...service.pipeline.samples import parse_time
+from ...service.pipeline.time_grid import MICRO
 from ..logs.errors import LogError
-from ..logs.reader import Entry, Log
+from ..logs.reader import Log, NumberedSample
 
 _LONGEST_LINE = 4 * 2**20
 
@@ -50,7 +50,7 @@ class FlaggedLog(Log):
             note += "; if the log is in local time, give --timezone"
         return [*self._log.notes, *self._skipped, note]
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[NumberedSample]:
         for line, sample in self._log:
             try:
                 seconds = parse_time(sample.get("t"))[1]

@@ -1,4 +1,4 @@
-"""Sends the alerts of an IDS log to a server. An alert sent twice changes nothing, so no place is kept."""
+"""Sends the alerts of an IDS log to a server. Sending one twice is harmless, so no file offset is saved."""
 
 import asyncio
 import math
@@ -15,10 +15,10 @@ from ..client.errors import is_retryable
 from ..logs.errors import LogError
 from .tail import Tail
 
-_BACKLOG = 16 * 2**20  # bytes; an eve.json of gigabytes must not hold up the alerts of now
+_BACKLOG = 16 * 2**20  # bytes; an eve.json of gigabytes must not delay current alerts
 _POLL_SECONDS = 0.1
-_ONCE_PATIENCE = 10  # seconds
-_FAULTS_TOLD = 20
+_ONCE_RETRY_FOR = 10  # seconds
+_FAULTS_REPORTED = 20
 
 
 class Forwarder:
@@ -31,7 +31,7 @@ class Forwarder:
 
     async def run(self, path: Path, once: bool) -> None:
         """Follow the file until cancelled, through any outage of the server; or send it `once`."""
-        retries = Retries(_ONCE_PATIENCE if once else math.inf)
+        retries = Retries(_ONCE_RETRY_FOR if once else math.inf)
         try:
             if once:
                 await asyncio.to_thread(path.stat)
@@ -72,7 +72,7 @@ class Forwarder:
                 self._skip(rejection["message"], rejection["count"])
 
     def _skip(self, reason: str, count: int) -> None:
-        if self._faults < _FAULTS_TOLD or self._faults % 1000 == 0:
+        if self._faults < _FAULTS_REPORTED or self._faults % 1000 == 0:
             self._tell(f"Skipped a line: {reason}")
         self._faults += count
 

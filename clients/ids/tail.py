@@ -1,4 +1,4 @@
-"""Reads the whole lines of a file that grows, is rotated or is cut."""
+"""Reads the whole lines of a file that grows, is rotated or is truncated."""
 
 import os
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import BinaryIO
 _CHUNK = 2**20
 _LONGEST_LINE = 4 * 2**20
 _HEAD = 4096
-_MARK = 256
+_LAST_BYTES = 256
 
 
 class Tail:
@@ -17,19 +17,19 @@ class Tail:
         self._file: BinaryIO | None = None
         self._partial = b""
         self._skipping = False  # the rest of a line whose start was not kept
-        self._mark = b""  # the last bytes read; if they change, the file was cut and has grown again
+        self._last_bytes = b""  # if these change, the file was truncated and has grown again
 
     def close(self) -> None:
         if self._file is not None:
             self._file.close()
-        self._file, self._partial, self._skipping, self._mark = None, b"", False, b""
+        self._file, self._partial, self._skipping, self._last_bytes = None, b"", False, b""
 
     def read(self) -> list[bytes] | None:
         """Some new lines; None if there is nothing new, or no file for now."""
         if self._file is None:
             return self._open()
-        self._file.seek(-len(self._mark), os.SEEK_CUR)
-        if self._file.read(len(self._mark)) != self._mark:
+        self._file.seek(-len(self._last_bytes), os.SEEK_CUR)
+        if self._file.read(len(self._last_bytes)) != self._last_bytes:
             self.close()
             return []
         # Asked before the read, so that the old file's last lines are not missed.
@@ -61,13 +61,13 @@ class Tail:
         return header
 
     def _split(self, chunk: bytes) -> list[bytes]:
-        self._mark = (self._mark + chunk)[-_MARK:]
+        self._last_bytes = (self._last_bytes + chunk)[-_LAST_BYTES:]
         *lines, self._partial = (self._partial + chunk).split(b"\n")
         if self._skipping and lines:
             lines, self._skipping = lines[1:], False
         if len(self._partial) > _LONGEST_LINE:
             # Its start is passed on, to be reported as malformed.
-            lines += [] if self._skipping else [self._partial[:_MARK]]
+            lines += [] if self._skipping else [self._partial[:_LAST_BYTES]]
             self._partial, self._skipping = b"", True
         return lines
 

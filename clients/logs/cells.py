@@ -1,4 +1,4 @@
-"""The text of one cell to a value. Each parser raises ValueError with what it expected and what came."""
+"""Parses the text of one cell. Each parser raises ValueError with what it expected and what it got."""
 
 import math
 import re

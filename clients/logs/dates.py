@@ -1,4 +1,4 @@
-"""The text of a date and time to its value."""
+"""Parses dates and times in the forms that historians write."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone

@@ -3,7 +3,7 @@
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
-from datetime import datetime
+from datetime import UTC, datetime
 
 from ...service.errors import InvalidSample
 from ...service.pipeline.samples import parse_time
@@ -11,28 +11,28 @@ from .cells import decimal_mark
 from .dates import is_date
 from .errors import LogError, listed, quoted
 from .layout import describe_absent, find_layout, signal_names
-from .names import Source, export_sources, folded, quality_of
+from .names import TagColumns, export_sources, folded, quality_of
 from .options import LogOptions
 from .quality import QualityColumn, shows_quality
 from .resampling import Reading, Resampler
 from .rows import VALUE, Rows
-from .selection import Entry, Wanted
-from .times import Clock, moment_at, seconds_of, written
+from .selection import NumberedSample, Selection
+from .times import TimeParser, seconds_of, written
 from .values import Values
 
 _Stored = tuple[float, int, int, int, str, str | None]  # seconds, tag, line, column, value, bad quality
 
 
-def find_sources(rows: Rows, signals: list[str], options: LogOptions) -> list[Source]:
+def find_sources(rows: Rows, signals: list[str], options: LogOptions) -> list[TagColumns]:
     """Where the readings of an export are. A table with a row for each step has no sources."""
     return export_sources(rows.names, signals, options.time_column) or _changes(rows, signals, options)
 
 
-def _changes(rows: Rows, signals: list[str], options: LogOptions) -> list[Source]:
+def _changes(rows: Rows, signals: list[str], options: LogOptions) -> list[TagColumns]:
     """A table whose rows come at no steady pace, and mostly hold the one value that has changed."""
     try:
         names = signal_names(rows, options.time_column)
-        layout = find_layout(rows, Wanted([], names, names, options.time_column, None))
+        layout = find_layout(rows, Selection([], names, names, options.time_column, None))
     except LogError:
         return []  # reported if it concerns a column that is needed
     flags = (layout.step, layout.all_arrived, layout.ids, *layout.arrived)
@@ -46,12 +46,12 @@ def _changes(rows: Rows, signals: list[str], options: LogOptions) -> list[Source
     if len(filled) < 4 or sum(count <= len(used) / 2 for count in filled) <= len(filled) / 2:
         return []
     mark = options.decimal or decimal_mark((cells[layout.time] for cells in head), rows.delimiter)
-    clock = Clock(rows, layout.time, layout.date, options, mark)
-    clock.settle([layout.time], None)
+    clock = TimeParser(rows, layout.time, layout.date, options, mark)
+    clock.infer_format([layout.time], None)
     if not clock.is_uneven():
         return []
     return [
-        Source(name, layout.time, at, layout.qualities.get(at), layout.date, shares_time=True)
+        TagColumns(name, layout.time, at, layout.qualities.get(at), layout.date, shares_time=True)
         for name, at in zip(names, layout.inputs, strict=True)
     ]
 
@@ -60,7 +60,12 @@ class Export:
     """Reads the whole file into a temporary database, because its rows may come in any order."""
 
     def __init__(
-        self, rows: Rows, sources: list[Source], wanted: Wanted | None, options: LogOptions, stack: ExitStack
+        self,
+        rows: Rows,
+        sources: list[TagColumns],
+        wanted: Selection | None,
+        options: LogOptions,
+        stack: ExitStack,
     ) -> None:
         """Only what is `wanted` is kept; without that, every tag."""
         self.units: dict[str, str] = {}
@@ -79,17 +84,18 @@ class Export:
             and (quality_of(rows.names[at]) is not None or options.good_quality or shows_quality(rows, at))
         }
         first = sources[0]
-        self._clock = Clock(rows, first.time, first.date, options, self._values.mark)
+        self._times = TimeParser(rows, first.time, first.date, options, self._values.mark)
         self._take_units()
-        self._clock.settle(sorted({source.time for source in sources}), wanted.period if wanted else None)
-        if self._clock.runs_backwards(first.tag if isinstance(first.tag, int) else None):
+        period = wanted.period if wanted else None
+        self._times.infer_format(sorted({source.time for source in sources}), period)
+        if self._times.runs_backwards(first.tag if isinstance(first.tag, int) else None):
             rows.body.reverse()
 
         # Without a name, SQLite keeps the database in a temporary file and a small cache.
         self._db = stack.enter_context(closing(sqlite3.connect("", check_same_thread=False)))
         try:
             self._db.execute("PRAGMA temp_store = FILE")
-            self._db.execute("CREATE TABLE readings (seconds REAL, tag, line, position, value, grade)")
+            self._db.execute("CREATE TABLE readings (seconds REAL, tag, line, position, value, bad_quality)")
             self._db.executemany("INSERT INTO readings VALUES (?, ?, ?, ?, ?, ?)", self._readings())
             self._db.execute("CREATE INDEX by_time ON readings (seconds)")
         except sqlite3.OperationalError as error:
@@ -102,9 +108,9 @@ class Export:
     @property
     def notes(self) -> list[str]:
         grid = self._resampler.notes if self._resampler else []
-        return self._notes + self._clock.notes + grid + self._values.bad.notes()
+        return self._notes + self._times.notes + grid + self._values.bad.notes()
 
-    def samples(self, wanted: Wanted) -> Iterator[Entry]:
+    def samples(self, wanted: Selection) -> Iterator[NumberedSample]:
         found = [self._find(name) for name in wanted.signals]
         if absent := [name for name, tag in zip(wanted.signals, found, strict=True) if tag is None]:
             tags = [*self._tags, *self._skipped]
@@ -123,7 +129,7 @@ class Export:
             lambda: self._in_order(names), names, wanted.period, self._rows.source
         )
 
-        def entries() -> Iterator[Entry]:
+        def entries() -> Iterator[NumberedSample]:
             for line, seconds, values in grid:
                 row: dict[str | None, float | None] = dict(zip(names, values, strict=True))
                 signals = [row[tag] for tag in found]
@@ -143,7 +149,7 @@ class Export:
 
     def _time(self, seconds: float, line: int) -> float | str:
         try:
-            return written(moment_at(seconds)) if self._dated else round(seconds, 9)
+            return written(datetime.fromtimestamp(seconds, UTC)) if self._dated else round(seconds, 9)
         except (ValueError, OverflowError, OSError):
             raise self._rows.error("the time's step lies outside the years 1 to 9999", line) from None
 
@@ -159,9 +165,9 @@ class Export:
         places = {self._tags[name]: place for place, name in enumerate(names)}
         query = f"SELECT * FROM readings WHERE tag IN ({', '.join(map(str, places))}) ORDER BY seconds, rowid"
         self._values.bad.clear()
-        for seconds, tag, line, column, text, grade in self._db.execute(query):
+        for seconds, tag, line, column, text, bad_quality in self._db.execute(query):
             place = places[tag]
-            yield seconds, place, line, self._values.read(text, names[place], line, column, grade)
+            yield seconds, place, line, self._values.read(text, names[place], line, column, bad_quality)
 
     def _take_units(self) -> None:
         """Remove a first row that has neither a time nor a value."""
@@ -183,7 +189,7 @@ class Export:
         for line, cells in rows.body:
             if not "".join(cells).strip() or cells[0].startswith("$RT_"):
                 continue
-            if "#" in cells[0] and rows.is_remark(cells):
+            if "#" in cells[0] and rows.is_comment_or_header(cells):
                 continue
             if len(cells) < least or "".join(cells[len(rows.names) :]).strip():
                 raise rows.wrong_width((line, cells))
@@ -193,10 +199,10 @@ class Export:
                     if reading := self._reading(line, cells, source):
                         yield reading
             except LogError:
-                if not rows.is_remark(cells):
+                if not rows.is_comment_or_header(cells):
                     raise
 
-    def _reading(self, line: int, cells: list[str], source: Source) -> _Stored | None:
+    def _reading(self, line: int, cells: list[str], source: TagColumns) -> _Stored | None:
         tag = cells[source.tag].strip() if isinstance(source.tag, int) else source.tag
         if tag in self._skipped or (source.shares_time and not cells[source.value].strip()):
             return None
@@ -205,7 +211,7 @@ class Export:
                 self._skipped[tag] = None
             return None
         try:
-            time = self._clock.read(cells, source.time, tag)
+            time = self._times.read(cells, source.time, tag)
             if time is None:
                 if not cells[source.value].strip():
                     return None
@@ -217,18 +223,11 @@ class Export:
         self._dated |= isinstance(time, datetime)
         if source.unit is not None and (unit := cells[source.unit].strip()):
             self.units[tag] = unit
-        quality, grade = None if source.quality is None else self._qualities.get(source.quality), None
-        if quality is not None and not self._values.is_trusted(quality, cells, line):
-            grade = cells[quality.column]
-        return (
-            seconds,
-            self._tags.setdefault(tag, len(self._tags)),
-            line,
-            source.value,
-            cells[source.value],
-            grade,
-        )
+        quality = None if source.quality is None else self._qualities.get(source.quality)
+        bad_quality = quality.bad_quality(cells, line) if quality else None
+        number = self._tags.setdefault(tag, len(self._tags))
+        return seconds, number, line, source.value, cells[source.value], bad_quality
 
 
-def _flag_names(wanted: Wanted) -> set[str]:
+def _flag_names(wanted: Selection) -> set[str]:
     return {"rho", "ids", *(folded(f"rho_{name}") for name in wanted.inputs + wanted.input_names)}

@@ -8,7 +8,7 @@ from .errors import listed, quoted
 from .names import folded, is_time_name, quality_of
 from .quality import shows_quality
 from .rows import Rows
-from .selection import Wanted
+from .selection import Selection
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Layout:
     unused: list[str]
 
 
-def find_layout(rows: Rows, wanted: Wanted) -> Layout:
+def find_layout(rows: Rows, wanted: Selection) -> Layout:
     columns = _Columns(rows)
     # Signals choose first, so that one may be called `T`, `k` or `time`.
     signals = columns.require(wanted.signals)
@@ -54,13 +54,13 @@ def signal_names(rows: Rows, time_column: str | None) -> list[str]:
     """The names of the columns that have no other meaning."""
     if all(name[:1].isdecimal() for name in rows.names if name):
         raise rows.error(f"expected a header with a name for each column, got {listed(rows.names)}")
-    names = find_layout(rows, Wanted([], [], [], time_column, None)).unused
+    names = find_layout(rows, Selection([], [], [], time_column, None)).unused
     columns = _Columns(rows)
-    grades = {columns.quality(rows.names.index(name)) for name in names}
+    qualities = {columns.quality(rows.names.index(name)) for name in names}
     return [
         name
         for name in names
-        if rows.names.index(name) not in grades and folded(name).partition("_")[0] != "rho"
+        if rows.names.index(name) not in qualities and folded(name).partition("_")[0] != "rho"
     ]
 
 
@@ -82,11 +82,9 @@ class _Columns:
         # unless the signals show that the whole header has changed its case.
         self.recased = False
         self._rows = rows
-        self._grades = {at: of for at, name in self.free.items() if (of := quality_of(name)) is not None}
-        self._common = [
-            at for at, name in self.free.items() if self._grades.get(at) == "" or folded(name) == "status"
-        ]
-        self._common = [at for at in self._common if shows_quality(rows, at)]
+        self._quality_of = {at: of for at, name in self.free.items() if (of := quality_of(name)) is not None}
+        unnamed = [at for at, name in self.free.items() if quality_of(name) == "" or folded(name) == "status"]
+        self._common = [at for at in unnamed if shows_quality(rows, at)]
 
     def take(self, *names: str, loosely: bool = True) -> int | None:
         found = [position for position, cell in self.free.items() if cell in names]
@@ -131,7 +129,7 @@ class _Columns:
     def quality(self, signal: int) -> int | None:
         """The column `Level Quality`; else a `Quality` just after the signal's, or the only one."""
         name = folded(self._rows.names[signal])
-        for at, of in self._grades.items():
+        for at, of in self._quality_of.items():
             if of == name and at in self.free:
                 return at
         common = [at for at in self._common if at in self.free]

@@ -24,24 +24,13 @@ _TIME_OF = re.compile(r"(.+?)[ _.:-]+(?:time|timestamp)", re.IGNORECASE)
 _VALUE_OF = re.compile(r"(.*?)[ _.:-]*value(?: ?y)?", re.IGNORECASE)
 
 # In the order of preference, and without spaces and underscores.
-_TAGS = (
-    "tagname",
-    "tagpath",
-    "tag",
-    "varname",
-    "field",
-    "variable",
-    "signal",
-    "pointname",
-    "point",
-    "itemid",
-)
-_TAGS_TOO = ("item", "name", "path", "sensor", "channel", "metric")
+_TAGS = ("tagname", "tagpath", "tag", "varname", "field", "variable", "signal", "pointname", "point")
+_TAGS_TOO = ("itemid", "item", "name", "path", "sensor", "channel", "metric")
 _VALUES = ("value", "varvalue", "numericvalue", "realvalue", "floatvalue", "val", "reading")
 _QUALITIES = ("opcquality", "quality", "qualitycode", "validity", "statuscode", "status")
 
 
-class Source(NamedTuple):
+class TagColumns(NamedTuple):
     """The columns of one reading in an export by tag, counted from 0."""
 
     tag: int | str  # a column of names, or the name itself
@@ -50,7 +39,7 @@ class Source(NamedTuple):
     quality: int | None = None
     date: int | None = None
     unit: int | None = None
-    shares_time: bool = False  # with other tags, so that an empty cell is no reading at all
+    shares_time: bool = False  # Other tags use the same time column, so an empty cell is no reading.
 
 
 def folded(name: str) -> str:
@@ -80,12 +69,12 @@ def quality_of(name: str) -> str | None:
     return match[1] if match else None
 
 
-def export_sources(names: list[str], signals: Collection[str], time_column: str | None) -> list[Source]:
+def export_sources(names: list[str], signals: Collection[str], time_column: str | None) -> list[TagColumns]:
     """The sources of a long or a paired export. A table with a column for each signal has none."""
     return _long(names, signals, time_column) or _paired(names)
 
 
-def _long(names: list[str], signals: Collection[str], time_column: str | None) -> list[Source]:
+def _long(names: list[str], signals: Collection[str], time_column: str | None) -> list[TagColumns]:
     keys = [re.sub(r"[ _]", "", folded(name)) for name in names]
 
     def first(*choices: str) -> int | None:
@@ -98,18 +87,17 @@ def _long(names: list[str], signals: Collection[str], time_column: str | None) -
     # WinCC's Time_ms, beside its TimeString, is not in milliseconds.
     named = [at for at, name in enumerate(names) if is_time_name(name.lower())]
     times += sorted(named, key=lambda at: stated_unit(names[at]) is not None)
-    # A name in another language leaves one column over.
+    # If the time's name is in another language, it is the one column that is left.
     others = [at for at, key in enumerate(keys) if key and at not in (tag, value, first(*_QUALITIES))]
     time = times[0] if times else date if date is not None else others[0] if len(others) == 1 else None
     if time is None:
         return []
-    return [
-        Source(tag, time, value, first(*_QUALITIES), None if date == time else date, first("unit", "units"))
-    ]
+    date = None if date == time else date
+    return [TagColumns(tag, time, value, first(*_QUALITIES), date, first("unit", "units"))]
 
 
-def _paired(names: list[str]) -> list[Source]:
-    sources: list[Source] = []
+def _paired(names: list[str]) -> list[TagColumns]:
+    sources: list[TagColumns] = []
     at, width = 0, max((at + 1 for at, name in enumerate(names) if name), default=0)
     while at < width:
         if not names[at] and (at + 1 == width or not names[at + 1] or (sources and names[sources[0].time])):
@@ -121,7 +109,7 @@ def _paired(names: list[str]) -> list[Source]:
             at += 1
             continue
         graded = at + 2 < width and quality_of(names[at + 2]) in ("", folded(tag))
-        sources.append(Source(tag, at, at + 1, at + 2 if graded else None))
+        sources.append(TagColumns(tag, at, at + 1, at + 2 if graded else None))
         at += 2 + graded
     return sources if len(sources) > 1 or (sources and _TIME_OF.fullmatch(names[sources[0].time])) else []
 

@@ -11,13 +11,13 @@ from .decoding import Line, read_lines
 from .errors import LogError, quoted
 from .options import LogOptions
 from .rows import Rows, open_rows
-from .selection import Entry
+from .selection import NumberedSample
 from .workbook import read_workbook
 
 
 def read_content(
     stream: io.BufferedReader, expected: Collection[str], options: LogOptions, source: str, stack: ExitStack
-) -> Rows | Iterator[Entry]:
+) -> Rows | Iterator[NumberedSample]:
     """The rows of a CSV file or a workbook, or the samples of JSON Lines."""
     if stream.peek(4).startswith(b"PK\x03\x04"):
         return read_workbook(stream, expected, options, source, stack)
@@ -34,7 +34,7 @@ def read_content(
     return open_rows(lines, expected, options.time_column, source, stack)
 
 
-def _json_entries(lines: Iterator[Line], source: str) -> Iterator[Entry]:
+def _json_entries(lines: Iterator[Line], source: str) -> Iterator[NumberedSample]:
     for number, line in lines:
         if not (text := line.rstrip()):
             continue

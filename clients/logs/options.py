@@ -1,4 +1,4 @@
-"""What the user may state where a file does not show it."""
+"""Options that override what is detected from a log."""
 
 from dataclasses import dataclass
 

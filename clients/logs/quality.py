@@ -1,4 +1,4 @@
-"""Which readings the historian itself does not trust."""
+"""Finds the readings that a log marks as bad, and the quality codes that its vendor uses."""
 
 import re
 from collections import Counter
@@ -24,7 +24,7 @@ def is_bad_word(text: str) -> bool:
 
 
 def shows_quality(rows: Rows, column: int) -> bool:
-    """Whether a column with a name like `Status` grades readings, and is not a signal of the process."""
+    """Whether a column with a name like `Status` qualities readings, and is not a signal of the process."""
     words = {cells[column].strip().lower() for _, cells in rows.body.head if column < len(cells)}
     return any(word.startswith(("good", "bad")) for word in words) or (
         "192" in words and sum(word.isdecimal() for word in words) >= len(words) - 2 and len(words) < 12
@@ -35,20 +35,22 @@ class QualityColumn:
     """One column of quality words or codes. Vendors disagree on whether 0 or 1 is good."""
 
     def __init__(self, rows: Rows, column: int, stated: str | None) -> None:
-        self.column = column
+        self._column = column
         self._rows = rows
         self._stated = stated and stated.strip().lower()
         self._good_code = None if stated else self._find_good_code()
         self._known: dict[str, bool] = {}
 
-    def is_good(self, text: str) -> bool:
+    def bad_quality(self, cells: list[str], line: int) -> str | None:
+        """The row's quality, if it is bad."""
+        text = cells[self._column]
         if (good := self._known.get(text)) is None:
-            good = self._judge(text.strip().lower())
+            good = self._judge(text.strip().lower(), line)
             if len(self._known) < 1000:
                 self._known[text] = good
-        return good
+        return None if good else text
 
-    def _judge(self, word: str) -> bool:
+    def _judge(self, word: str, line: int) -> bool:
         if word in MISSING:
             return True
         if self._stated:
@@ -57,22 +59,20 @@ class QualityColumn:
         good = is_good(word, self._good_code)
         if good is not None or is_bad_word(word):
             return bool(good)
-        raise ValueError(
-            f"expected a quality such as Good, Bad or 192, got {quoted(word)}; "
-            "name the good one with --good-quality"
-        )
+        problem = f"expected a quality such as Good, Bad or 192, got {quoted(word)}"
+        raise self._rows.error(f"{problem}; name the good one with --good-quality", line, self._column)
 
     def _find_good_code(self) -> int | None:
         """The code that this log's vendor uses for a good value, or None where the usual codes apply."""
         names = [folded(name) for name in self._rows.names]
-        name = names[self.column]
+        name = names[self._column]
         if "opc" in name:
             return None
         if name.endswith("validity"):
             return 1
         lines: dict[int, int] = {}
         for count, (line, cells) in enumerate(self._rows.body.ahead()):
-            code = parse_code(cells[self.column].strip().lower()) if self.column < len(cells) else None
+            code = parse_code(cells[self._column].strip().lower()) if self._column < len(cells) else None
             if code is not None:
                 if is_opc_good(code):
                     return None
@@ -86,10 +86,8 @@ class QualityColumn:
         if len(lines) < 2 and set(lines) <= {0, 1}:
             return min(lines, default=None)
         codes = ", ".join(map(str, sorted(lines)[:6]))
-        problem = (
-            f"the log does not show which of the quality codes {codes} is good; name it with --good-quality"
-        )
-        raise self._rows.error(problem, max(lines.values()), self.column)
+        problem = f"the log does not show which of the quality codes {codes} is good"
+        raise self._rows.error(f"{problem}; name it with --good-quality", max(lines.values()), self._column)
 
 
 class BadValues:

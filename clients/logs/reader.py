@@ -14,12 +14,12 @@ from .errors import LogError
 from .exports import Export, find_sources
 from .opening import read_content
 from .options import LogOptions
-from .readings import WATCHED, reading_notes
+from .readings import SAMPLES_INSPECTED, reading_notes
 from .rows import Rows
-from .selection import Entry, Wanted
+from .selection import NumberedSample, Selection
 from .table import Table
 
-__all__ = ["Entry", "Log", "open_log"]
+__all__ = ["Log", "NumberedSample", "open_log"]
 
 
 class Log:
@@ -34,7 +34,7 @@ class Log:
         self._readings: list[Any] = []
         self._layout: Table | Export | None = None
 
-        wanted = Wanted.by(plant, options.time_column)
+        wanted = Selection.by(plant, options.time_column)
         options = replace(options, time_column=wanted.time_column)
         content = read_content(stream, wanted.signals, options, source, stack)
         if not isinstance(content, Rows):
@@ -60,8 +60,8 @@ class Log:
         """What the user should know, once the samples have been read and accepted."""
         return (self._layout.notes if self._layout else []) + reading_notes(self._plant, self._readings)
 
-    def __iter__(self) -> Iterator[Entry]:
-        for entry in islice(self._entries, WATCHED):
+    def __iter__(self) -> Iterator[NumberedSample]:
+        for entry in islice(self._entries, SAMPLES_INSPECTED):
             self._readings.append(entry[1].get("y"))
             yield entry
         if not self._readings:

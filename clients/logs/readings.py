@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ...estimators import Plant
 from .errors import listed
 
-WATCHED = 5000  # samples, the first
+SAMPLES_INSPECTED = 5000  # samples, the first
 _FEWEST_LEVELS = 8  # fewer may lie on a coarse grid by chance, or be the states of a switch
 
 

@@ -12,17 +12,16 @@ from operator import itemgetter
 from .decoding import Line
 from .errors import LogError, quoted
 from .names import export_sources, folded
-from .spool import Body, Cells
+from .spool import Cells, RowSpool
 
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 100  # lines
 
-VALUE = re.compile(
-    r"(?!1/[a-z])[-+−.]*(\d|inf)", re.IGNORECASE
-)  # how a number or a time begins; 1/s is a unit
+# How a number or a time begins; 1/s is a unit.
+VALUE = re.compile(r"(?!1/[a-z])[-+−.]*(\d|inf)", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+−]?[\d.,]+(e[-+]?\d+)?|\d+[-/.:].*:\d\d.*", re.IGNORECASE)
 
-Merit = tuple[bool, int, bool, int, int]
+HeaderScore = tuple[bool, int, bool, int, int]
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,7 @@ class Rows:
     line: int  # of the header
     names: list[str]
     delimiter: str
-    body: Body
+    body: RowSpool
 
     def error(self, problem: object, line: int | None = None, column: int | None = None) -> LogError:
         place = None if column is None else f"{column + 1} {quoted(self.names[column])}"
@@ -40,7 +39,7 @@ class Rows:
     def wrong_width(self, row: Cells) -> LogError:
         return self.error(f"expected {len(self.names)} cells as in the header, got {len(row[1])}", row[0])
 
-    def is_remark(self, cells: list[str]) -> bool:
+    def is_comment_or_header(self, cells: list[str]) -> bool:
         """A comment, or the header again where files were joined."""
         if [cell.strip() for cell in cells] == self.names:
             return True
@@ -63,22 +62,22 @@ def open_rows(
     number, text = head[position]
     names = [cell.strip() for cell in _cells(text, delimiter)]
     rows = _split(chain(head[position + 1 :], lines), number, delimiter, source)
-    return Rows(source, number, names, delimiter, Body(rows, stack))
+    return Rows(source, number, names, delimiter, RowSpool(rows, stack))
 
 
 def find_header(
     head: list[list[str]], expected: Collection[str], time_column: str | None
-) -> tuple[Merit, int]:
-    """The row most like a header, with its merit.
+) -> tuple[HeaderScore, int]:
+    """The row most like a header, with its score.
 
-    That is one of an export by tag; else the one with the most `expected` names; else, of those as wide as
-    the data, the first with the most names.
+    In order of preference: the header of an export by tag; the row with the most `expected` names; among
+    the rows as wide as the data, the first with the most names.
     """
     wanted = {folded(name) for name in expected}
     widths = Counter(len(cells) for cells in head[len(head) // 2 :] if cells)
     width = max(widths, key=widths.__getitem__, default=0)
 
-    def merit(position: int) -> Merit:
+    def score(position: int) -> HeaderScore:
         cells = [cell.strip() for cell in head[position]]
         names = {cell for cell in cells if cell and not _NUMBER.fullmatch(cell)}
         if not names and position:
@@ -92,7 +91,7 @@ def find_header(
             -position,
         )
 
-    return max((merit(position), position) for position in range(len(head)))
+    return max((score(position), position) for position in range(len(head)))
 
 
 def _cells(text: str, delimiter: str) -> list[str]:

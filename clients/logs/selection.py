@@ -6,11 +6,11 @@ from typing import Any
 from ...estimators import Plant
 
 # A sample as it goes over the wire, with the number of the line that it came from.
-Entry = tuple[int, dict[str, Any]]
+NumberedSample = tuple[int, dict[str, Any]]
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Selection:
     """Signals by their names in the log."""
 
     outputs: list[str]
@@ -20,7 +20,7 @@ class Wanted:
     period: float | None
 
     @classmethod
-    def by(cls, plant: Plant, time_column: str | None) -> "Wanted":
+    def by(cls, plant: Plant, time_column: str | None) -> "Selection":
         return cls(
             [signal.column for signal in plant.outputs],
             [signal.column for signal in plant.inputs],

@@ -20,7 +20,7 @@ from .layout import find_layout, signal_names
 from .opening import read_content
 from .options import LogOptions
 from .rows import Rows
-from .selection import Entry, Wanted
+from .selection import NumberedSample, Selection
 from .table import Table
 
 
@@ -35,7 +35,7 @@ class SignalTable:
     rho: dict[str, NDArray[np.bool_]] | None
     """By signal; the key "" is the column that is common to all."""
     time_column: str | None
-    """What a plant file must state, because the reader would not find it."""
+    """The name of the time column, if a plant file must state it because it would not be detected."""
     units: dict[str, str]
     notes: list[str]
 
@@ -57,25 +57,25 @@ def read_signals(
             if not export.tags:
                 raise LogError(source, "the log has a header but no samples")
             names = choose(export.tags)
-            signals = _gather(export.samples(Wanted([], names, names, None, period)), names, source)
+            signals = _gather(export.samples(Selection([], names, names, None, period)), names, source)
             units = {name: unit for name, unit in export.units.items() if name in names}
             return replace(signals, time_column=options.time_column, units=units, notes=export.notes)
         names = choose(signal_names(rows, options.time_column))
-        wanted = Wanted([], names, names, options.time_column, period)
+        wanted = Selection([], names, names, options.time_column, period)
         table = Table(rows, wanted, options)
         signals = _gather(iter(table), names, source)
         time_column = None if _is_found(rows, wanted, table.layout.time) else options.time_column
         return replace(signals, time_column=time_column, units=table.units, notes=table.notes)
 
 
-def _is_found(rows: Rows, wanted: Wanted, time: int | None) -> bool:
+def _is_found(rows: Rows, wanted: Selection, time: int | None) -> bool:
     try:
         return find_layout(rows, replace(wanted, time_column=None)).time == time
     except LogError:
         return False
 
 
-def _gather(entries: Iterator[Entry], names: list[str], source: str) -> SignalTable:
+def _gather(entries: Iterator[NumberedSample], names: list[str], source: str) -> SignalTable:
     """From samples whose `u` holds every chosen signal."""
     values, seconds, steps, arrived = array("d"), array("d"), array("q"), array("b")
     count, untimed, has_rho = 0, None, False
@@ -119,13 +119,13 @@ def _arrivals(flags: NDArray[np.bool_], names: list[str]) -> dict[str, NDArray[n
 
 
 def _from_json(
-    entries: Iterator[Entry], choose: Callable[[list[str]], list[str]], source: str
+    entries: Iterator[NumberedSample], choose: Callable[[list[str]], list[str]], source: str
 ) -> SignalTable:
     """The first sample names the signals. Those in lists are u1, u2, ... and y1, y2, ..."""
     first = next(entries)
     names = choose([*_named(first[1].get("u"), "u"), *_named(first[1].get("y"), "y")])
 
-    def flattened() -> Iterator[Entry]:
+    def flattened() -> Iterator[NumberedSample]:
         for line, sample in chain([first], entries):
             commands = _named(sample.get("u"), "u")
             signals = commands | _named(sample.get("y"), "y")

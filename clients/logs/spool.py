@@ -1,4 +1,4 @@
-"""Rows that can be looked at before they are read, or turned round, without being held in memory."""
+"""Rows that can be scanned ahead or reversed, without being held in memory."""
 
 import marshal
 import tempfile
@@ -12,7 +12,7 @@ Cells = tuple[int, list[str]]  # the number of its line, and its cells
 BATCH = 1000  # rows
 
 
-class Body:
+class RowSpool:
     """The rows under a header. Those looked at beyond `head` wait in a temporary file, so pipes work."""
 
     def __init__(self, rows: Iterator[Cells], stack: ExitStack) -> None:
@@ -24,7 +24,7 @@ class Body:
         self._reversed = False
 
     def ahead(self) -> Iterator[Cells]:
-        """The rows in the file's order, which stay to be read."""
+        """The rows in the file's order, without consuming them."""
         yield from self.head
         for place in self._batches:
             yield from self._load(*place)

@@ -1,4 +1,4 @@
-"""Rows of a table with a column a signal to samples."""
+"""Reads samples from a table that has a column for each signal."""
 
 import itertools
 from collections.abc import Callable, Iterator
@@ -13,15 +13,15 @@ from .names import folded, stated_unit, unit_in
 from .options import LogOptions
 from .quality import QualityColumn, is_bad_word
 from .rows import VALUE, Rows
-from .selection import Entry, Wanted
-from .times import Clock, written
+from .selection import NumberedSample, Selection
+from .times import TimeParser, written
 from .values import Values
 
 T = TypeVar("T")
 
 
 class Table:
-    def __init__(self, rows: Rows, wanted: Wanted, options: LogOptions) -> None:
+    def __init__(self, rows: Rows, wanted: Selection, options: LogOptions) -> None:
         self._rows = rows
         self._width = max((at + 1 for at, name in enumerate(rows.names) if name), default=0)
         self.layout = layout = find_layout(rows, wanted)
@@ -34,30 +34,28 @@ class Table:
             if folded(name).startswith("rho_")
         ]
         if layout.step is None and layout.time is None:
-            self._notes.append(
-                "the log has no `k` and no known time column, so each row counts as one period"
-            )
+            self._notes += ["the log has no `k` and no known time column, so each row counts as one period"]
 
         self._values = Values(rows, self._signals + ([] if layout.time is None else [layout.time]), options)
-        grades = {at: QualityColumn(rows, at, options.good_quality) for at in set(layout.qualities.values())}
-        self._qualities = {signal: grades[at] for signal, at in layout.qualities.items()}
-        self._clock = None
+        columns = {at: QualityColumn(rows, at, options.good_quality) for at in set(layout.qualities.values())}
+        self._qualities = {signal: columns[at] for signal, at in layout.qualities.items()}
+        self._times = None
         if layout.time is not None:
-            self._clock = Clock(rows, layout.time, layout.date, options, self._values.mark)
+            self._times = TimeParser(rows, layout.time, layout.date, options, self._values.mark)
         self.units = {rows.names[at]: unit for at in self._signals if (unit := unit_in(rows.names[at]))}
         self._take_units()
-        if self._clock is not None and layout.time is not None:
-            self._clock.settle([layout.time], wanted.period)
-        if self._clock.runs_backwards() if self._clock else self._steps_fall():
+        if self._times is not None and layout.time is not None:
+            self._times.infer_format([layout.time], wanted.period)
+        if self._times.runs_backwards() if self._times else self._steps_fall():
             rows.body.reverse()
             self._notes.append("the log is newest first, and was read from its end")
 
     @property
     def notes(self) -> list[str]:
-        return self._notes + (self._clock.notes if self._clock else []) + self._values.bad.notes()
+        return self._notes + (self._times.notes if self._times else []) + self._values.bad.notes()
 
-    def __iter__(self) -> Iterator[Entry]:
-        # Where only its place tells the step, an empty row between others is a step with nothing measured.
+    def __iter__(self) -> Iterator[NumberedSample]:
+        # Without a step or time column, an empty row between others is a step with nothing measured.
         counts_rows = self.layout.step is None and self.layout.time is None
         empty, started = 0, False
         for line, cells in self._rows.body:
@@ -67,7 +65,7 @@ class Table:
             try:
                 sample = self._sample(line, cells)
             except LogError:
-                if self._rows.is_remark(cells):
+                if self._rows.is_comment_or_header(cells):
                     continue
                 raise
             while empty:
@@ -85,9 +83,9 @@ class Table:
         sample: dict[str, Any] = {}
         if layout.step is not None and (k := self._read(line, cells, layout.step, parse_step)) is not None:
             sample["k"] = k
-        if self._clock is not None and layout.time is not None:
+        if self._times is not None and layout.time is not None:
             try:
-                time = self._clock.read(cells, layout.time)
+                time = self._times.read(cells, layout.time)
             except ValueError as error:
                 raise rows.error(error, line, layout.time) from None
             if time is not None:
@@ -108,9 +106,7 @@ class Table:
         joined, has_points = "".join(texts), self._values.mark == "."
         if not self._qualities and "_" not in joined and (has_points or "." not in joined):
             try:
-                numbers = list(
-                    map(float, texts if has_points else [text.replace(",", ".") for text in texts])
-                )
+                numbers = list(map(float, texts if has_points else [t.replace(",", ".") for t in texts]))
                 if isfinite(sum(numbers)):
                     return numbers
             except ValueError:
@@ -118,10 +114,8 @@ class Table:
         return [self._number(line, cells, at) for at in self._signals]
 
     def _number(self, line: int, cells: list[str], at: int) -> float | None:
-        quality, grade = self._qualities.get(at), None
-        if quality is not None and not self._values.is_trusted(quality, cells, line):
-            grade = cells[quality.column]
-        return self._values.read(cells[at], self._rows.names[at], line, at, grade)
+        bad_quality = self._qualities[at].bad_quality(cells, line) if at in self._qualities else None
+        return self._values.read(cells[at], self._rows.names[at], line, at, bad_quality)
 
     def _arrivals(self, line: int, cells: list[str]) -> bool | list[bool] | None:
         together = self._read(line, cells, self.layout.all_arrived, parse_flag)
@@ -148,7 +142,9 @@ class Table:
     def _take_units(self) -> None:
         """Remove a first row that has words but no value, not even a step or a time."""
         rows, time = self._rows, self.layout.time
-        filled = (row for row in rows.body.head if "".join(row[1]).strip() and not rows.is_remark(row[1]))
+        filled = (
+            row for row in rows.body.head if "".join(row[1]).strip() and not rows.is_comment_or_header(row[1])
+        )
         if (row := next(filled, None)) is None or len(row[1]) < self._width:
             return
         line, cells = row[0], [cell.strip() for cell in row[1]]
@@ -162,8 +158,8 @@ class Table:
             return
         rows.body.head.remove(row)
         self.units |= {rows.names[at]: unit for at in self._signals if (unit := cells[at].strip("[]()- "))}
-        if self._clock is not None and time is not None:
-            self._clock.form.unit = stated_unit(f"t {cells[time]}") or self._clock.form.unit
+        if self._times is not None and time is not None:
+            self._times.form.unit = stated_unit(f"t {cells[time]}") or self._times.form.unit
         self._notes.append(f"line {line} has no values and was skipped as a row of units")
 
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from itertools import pairwise
 from statistics import median
 from zoneinfo import ZoneInfo
@@ -26,7 +26,7 @@ Time = float | datetime
 
 
 @dataclass
-class _Form:
+class _TimeFormat:
     """How the times of a column are written."""
 
     mark: str
@@ -56,14 +56,11 @@ class _Form:
                 "pass --day-first or --month-first, or state the form with --time-format"
             ) from None
         except (ValueError, OverflowError):
-            order = {
-                None: "",
-                True: " (this log has the day first)",
-                False: " (this log has the month first)",
-            }
+            first = "day" if self.day_first else "month"
+            order = "" if self.day_first is None else f" (this log has the {first} first)"
             raise ValueError(
                 f"expected seconds or a time like 2026-03-25T14:00:00Z, got {quoted(text)}"
-                f"{order[self.day_first]}; state any other form with --time-format, "
+                f"{order}; state any other form with --time-format, "
                 "as in --time-format '%d/%m/%Y %H:%M:%S'"
             ) from None
 
@@ -81,21 +78,20 @@ class _Form:
         return number * (self.unit or 1.0)
 
 
-class Clock:
+class TimeParser:
     """Reads the times of one log, oldest first. A series is a table, or one tag of an export."""
 
     def __init__(self, rows: Rows, column: int, date: int | None, options: LogOptions, mark: str) -> None:
-        self.form = _Form(mark, stated_unit(rows.names[column]), options.time_format, options.day_first)
+        self.form = _TimeFormat(mark, stated_unit(rows.names[column]), options.time_format, options.day_first)
         self.notes: list[str] = []
         self._rows, self._column, self._date = rows, column, date
         self._zone = ZoneInfo(options.timezone) if options.timezone else None
-        self._last: dict[
-            Hashable, tuple[float, float]
-        ] = {}  # by series: seconds, and the step that led there
+        # For each series, its latest time and the interval before that, in seconds.
+        self._last: dict[Hashable, tuple[float, float]] = {}
         self._latest = 0.0
 
-    def settle(self, columns: list[int], period: float | None) -> None:
-        """Decide what single cells leave open. `columns` are all that hold times."""
+    def infer_format(self, columns: list[int], period: float | None) -> None:
+        """Infer from all the time `columns` whether the day comes first, and whether numbers count days."""
         if self.form.pattern is not None:
             return
         if self.form.day_first is None:
@@ -130,7 +126,7 @@ class Clock:
         return balance > 0
 
     def is_uneven(self) -> bool:
-        """Whether the first rows come at no steady pace."""
+        """Whether the first rows are unevenly spaced."""
         seconds = [seconds_of(time) for _, time in self._head()]
         steps = [abs(b - a) for a, b in pairwise(seconds)]
         usual = median(steps or [0.0])
@@ -234,7 +230,3 @@ def written(time: Time) -> float | str:
     if not isinstance(time, datetime):
         return time
     return time.isoformat() + "Z" if time.tzinfo is None else time.isoformat().replace("+00:00", "Z")
-
-
-def moment_at(seconds: float) -> datetime:
-    return datetime.fromtimestamp(seconds, UTC)

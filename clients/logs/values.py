@@ -1,11 +1,11 @@
-"""The cells of signals to numbers, with the log's decimal mark and its marks of bad quality."""
+"""Parses the cells of signals with the log's decimal mark. A value marked as bad becomes missing."""
 
 from collections.abc import Iterator
 
 from .cells import decimal_mark, parse_number
 from .errors import quoted
 from .options import LogOptions
-from .quality import BadValues, QualityColumn, is_bad_word
+from .quality import BadValues, is_bad_word
 from .rows import Rows
 
 
@@ -15,16 +15,9 @@ class Values:
         self._rows = rows
         self.mark = options.decimal or decimal_mark(self._cells(columns), rows.delimiter)
 
-    def is_trusted(self, quality: QualityColumn, cells: list[str], line: int) -> bool:
-        try:
-            return quality.is_good(cells[quality.column])
-        except ValueError as error:
-            raise self._rows.error(error, line, quality.column) from None
-
-    def read(self, text: str, signal: str, line: int, column: int, grade: str | None = None) -> float | None:
-        """`grade` is the reading's quality, if that is bad."""
-        if grade is not None:
-            self.bad.add(signal, f"quality {quoted(grade.strip())}", line)
+    def read(self, text: str, signal: str, line: int, column: int, bad_quality: str | None) -> float | None:
+        if bad_quality is not None:
+            self.bad.add(signal, f"quality {quoted(bad_quality.strip())}", line)
             return None
         try:
             return parse_number(text, self.mark)

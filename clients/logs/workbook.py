@@ -14,11 +14,11 @@ from typing import IO, Any
 from .errors import LogError, listed, quoted
 from .options import LogOptions
 from .rows import HEADER_WITHIN, VALUE, Rows, find_header
-from .spool import BATCH, Body, Cells
+from .spool import BATCH, Cells, RowSpool
 
 # As in Excel. Rows that a sheet leaves out are filled in, so one row number could ask for billions.
 MOST_ROWS = 1_048_576
-LARGEST_PACKING = 200  # Sheets of numbers pack about tenfold.
+MAX_COMPRESSION_RATIO = 200  # Sheets of numbers compress about tenfold.
 ALWAYS_UNPACKED = 16 * 2**20  # bytes
 
 
@@ -46,11 +46,11 @@ def read_workbook(
         rows = _rows(sheet, source)
         head = list(islice(rows, HEADER_WITHIN))
         if width := max((len(cells) for _, cells in head), default=0):
-            merit, at = find_header(
+            score, at = find_header(
                 [_padded(cells, width) for _, cells in head], expected, options.time_column
             )
             has_data = sum(any(map(VALUE.match, cells)) for _, cells in head[at + 1 :]) > 1
-            candidates[title] = (merit[0] or merit[1] > 0, has_data), head[at], chain(head[at + 1 :], rows)
+            candidates[title] = (score[0] or score[1] > 0, has_data), head[at], chain(head[at + 1 :], rows)
     if not candidates:
         raise LogError(source, "the workbook is empty")
     best = max(rank for rank, _, _ in candidates.values())
@@ -59,15 +59,15 @@ def read_workbook(
         raise LogError(source, f"the sheets {listed(titles)} could each be the log; name one with --sheet")
     _, (line, names), body = candidates[titles[0]]
     padded = ((number, _padded(cells, len(names))) for number, cells in body)
-    return Rows(source, line, [name.strip() for name in names], "\t", Body(padded, stack))
+    return Rows(source, line, [name.strip() for name in names], "\t", RowSpool(padded, stack))
 
 
 def _refuse_bomb(stream: IO[bytes], source: str) -> None:
     """The stated sizes can be trusted, as `zipfile` unpacks no more than they say."""
     with _reading(source), zipfile.ZipFile(stream) as archive:
         size = sum(part.file_size for part in archive.infolist())
-    if size > max(ALWAYS_UNPACKED, LARGEST_PACKING * stream.seek(0, 2)):
-        problem = f"the workbook unpacks to more than {LARGEST_PACKING} times its size; save it as CSV"
+    if size > max(ALWAYS_UNPACKED, MAX_COMPRESSION_RATIO * stream.seek(0, 2)):
+        problem = f"the workbook unpacks to more than {MAX_COMPRESSION_RATIO} times its size; save it as CSV"
         raise LogError(source, problem)
 
 
@@ -97,7 +97,7 @@ def _rows(sheet: Any, source: str) -> Iterator[Cells]:
             return
         if batch[-1][0] > MOST_ROWS:
             raise LogError(source, f"the sheet has more than {MOST_ROWS:,} rows")
-        # Rows that are left out wait for the next real one, so that one too far away is refused at once.
+        # Omitted rows are yielded only with the next real row, so a huge row number is refused at once.
         for number, cells in filter(itemgetter(1), batch):
             yield from ((skipped, []) for skipped in range(passed + 1, number))
             yield number, cells

@@ -6,12 +6,12 @@ from typing import Any
 
 from ...service.errors import InvalidSample
 from ...service.pipeline.samples import parse_time
-from ..logs.reader import Entry
+from ..logs.reader import NumberedSample
 
 LONGEST_PAUSE = 10  # periods; nobody wants to sit through a night's gap
 
 
-def paced(entries: Iterable[Entry], period: float, speed: float | None) -> Iterator[Entry]:
+def paced(entries: Iterable[NumberedSample], period: float, speed: float | None) -> Iterator[NumberedSample]:
     if speed is None:
         yield from entries
         return

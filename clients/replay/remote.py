@@ -23,7 +23,7 @@ def free_id(client: Client, name: str) -> str:
 
 
 def claim(client: Client, plant_id: str, plant: Plant, *, append: bool, reset: bool) -> None:
-    """Make the plant ready for the log. One that is in use is touched only where the user has said how."""
+    """Create the plant on the server. One that already has samples needs `append` or `reset`."""
     try:
         state = client.put_plant(plant_id, plant.document, replace=reset)
     except ClientError as error:

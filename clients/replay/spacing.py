@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...service.pipeline.samples import parse_time
+from ..formatting import counted
 
 
 class Spacing:
@@ -45,7 +46,3 @@ class Spacing:
         if self.repeats:
             notes.append(f"{counted(self.repeats, 'repeated sample')} changed nothing")
         return notes
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,13 +1,13 @@
-"""The closing words of a replay. They are plain text, so that no name is taken for markup or cut to fit."""
+"""The summary that a replay prints. It is plain text, so that no name is taken for markup or cut to fit."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from ...estimators import Plant
 from ...service.alarms.cause_summary import QUIET, Finding, Moment
-from ..formatting import format_size
+from ..formatting import counted, format_size
 from .episodes import Episode, Episodes
-from .spacing import Spacing, counted
+from .spacing import Spacing
 
 
 class Summary:

@@ -11,9 +11,8 @@ import orjson
 
 from ...service.alarms.cause_summary import Moment
 from ...service.pipeline.samples import parse_time
-from ..formatting import format_size, printable
+from ..formatting import counted, format_size, printable
 from ..replay.episodes import Episode
-from ..replay.spacing import counted
 from .panels import Panels
 from .recording import Recording
 
@@ -55,13 +54,13 @@ def verdict(recording: Recording) -> str:
     episodes, samples = recording.episodes, recording.thinned.rows
     if not episodes.count:
         return f"No alarm in {counted(samples, 'sample')}."
-    cause = recording.blamed.most_common(1)[0][0]
+    cause = recording.alarms_by_cause.most_common(1)[0][0]
     still_on = any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values())
     blame = "unexplained" if cause == "unexplained" else f"put down to {cause}"
     return (
         f"{episodes.alarmed:,} of {counted(samples, 'sample')} in alarm "
         f"({100 * episodes.alarmed / samples:.3g} %), in {counted(episodes.count, 'episode')}, "
-        f"{'most often ' if len(recording.blamed) > 1 else ''}{blame}"
+        f"{'most often ' if len(recording.alarms_by_cause) > 1 else ''}{blame}"
         f"{'; the alarm was still on at the end' if still_on else ''}."
     )
 

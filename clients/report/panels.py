@@ -35,7 +35,7 @@ class Panels:
                 "k": recording.extremes("k")[0].tolist(),
                 "width": recording.thinned.width,
             },
-            "causes": list(recording.blamed),
+            "causes": list(recording.alarms_by_cause),
             "cause": np.nan_to_num(cause, nan=-1).astype(int).tolist(),
             "sections": [section for section in self._sections() if section["panels"]],
             # After the sections, which fill it.
@@ -43,12 +43,12 @@ class Panels:
         }
 
     def _sections(self) -> list[Json]:
-        plant, blamed = self._recording.plant, self._recording.blamed
+        plant, alarms_by_cause = self._recording.plant, self._recording.alarms_by_cause
         channels = {
             **{f"sensor:{name}": self._sensor(i) for i, name in enumerate(plant.outputs.names)},
             **{f"actuator:{name}": self._actuator(i) for i, name in enumerate(plant.inputs.names)},
         }
-        named = [panel for cause, _ in blamed.most_common() for panel in channels.pop(cause, [])]
+        named = [panel for cause, _ in alarms_by_cause.most_common() for panel in channels.pop(cause, [])]
 
         def rest(kind: str, place: int) -> list[Json]:
             found = (panels for name, panels in channels.items() if name.startswith(kind))
@@ -78,7 +78,7 @@ class Panels:
         if names := recording.hypotheses:
             peak = {name: recording.extremes("hypotheses", i)[1].max() for i, name in enumerate(names)}
             rivals = [name for name in names if name != "nominal" and peak[name] >= _WORTH_SHOWING]
-            rivals.sort(key=lambda name: (-recording.blamed[name], -peak[name]))
+            rivals.sort(key=lambda name: (-recording.alarms_by_cause[name], -peak[name]))
             shown = [name for name in names if name == "nominal"] + rivals[:_MOST_HYPOTHESES]
             lines = [
                 self._line("hypotheses", names.index(name), name, self._role(name, rivals)) for name in shown
@@ -126,7 +126,7 @@ class Panels:
         return line and line | {"band": self._stored(low, high)}
 
     def _stored(self, low: Floats, high: Floats) -> Json:
-        """Places in `values`. 32 bits are enough for the differences from a typical value."""
+        """Append to `values`, as 32-bit differences from a typical value, and return the indices."""
         known = low[np.abs(low) < _LARGEST]
         origin = float(np.sort(known)[len(known) // 2]) if len(known) else 0.0
         places = []

@@ -9,7 +9,7 @@ from ...estimators import Plant
 from ...estimators.arrays import Floats
 from ...service.pipeline.samples import Sample, parse_sample
 from ..replay.episodes import Episodes
-from .thinning import Thinned
+from .thinning import MinMaxBuckets
 from .traces import Result, Traces
 
 _BLOCK = 512  # samples
@@ -27,9 +27,9 @@ class Recording:
         self.hypotheses: list[str] = []
         self.timed = True  # Whether every sample had a time.
         self.dated = False  # Whether the times are dates.
-        self.thinned = Thinned(0, 0)
+        self.thinned = MinMaxBuckets(0, 0)
         self._traces = Traces(plant)
-        self.blamed = self._traces.blamed
+        self.alarms_by_cause = self._traces.alarms_by_cause
         self._groups: dict[str, range] = {}
         self._waiting: deque[dict[str, Any]] = deque()
         self._samples: list[Sample] = []
@@ -69,7 +69,7 @@ class Recording:
         for name, group in groups.items():
             self._groups[name] = range(columns, columns + group.shape[1])
             columns += group.shape[1]
-        self.thinned = Thinned(columns, min(max(_CELLS // columns, _FEWEST_BUCKETS), _MOST_BUCKETS))
+        self.thinned = MinMaxBuckets(columns, min(max(_CELLS // columns, _FEWEST_BUCKETS), _MOST_BUCKETS))
         self.hypotheses = list(first["hypotheses"] or ())
         self.dated = (
             isinstance(first["t"], str) or _EPOCH_TIMES[0] < groups["seconds"][0, 0] < _EPOCH_TIMES[1]

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 from ...estimators import Plant
 from ..logs.errors import LogError
-from ..logs.reader import Entry, Log
+from ..logs.reader import Log, NumberedSample
 from ..logs.writing import open_file
 from .page import render
 from .recording import Recording
@@ -19,14 +19,14 @@ class Report:
     def __init__(self, stream: BinaryIO, plant: Plant, log: Log) -> None:
         self._stream = stream
         self._recording = Recording(plant)
-        self.log: Log = _Overheard(log, self._recording)
+        self.log: Log = _RecordedLog(log, self._recording)
         self.add = self._recording.add
 
     def write(self, plant_name: str, log_name: str, notes: list[str]) -> None:
         self._stream.write(render(self._recording, plant_name, log_name, notes))
 
 
-class _Overheard(Log):
+class _RecordedLog(Log):
     """A log whose samples also go to a recording, since a result does not repeat its readings."""
 
     def __init__(self, log: Log, recording: Recording) -> None:
@@ -39,7 +39,7 @@ class _Overheard(Log):
     def notes(self) -> list[str]:
         return self._log.notes
 
-    def __iter__(self) -> Iterator[Entry]:
+    def __iter__(self) -> Iterator[NumberedSample]:
         for line, sample in self._log:
             self._recording.expect(sample)
             yield line, sample

@@ -1,11 +1,11 @@
-"""Any number of rows in bounded memory, without losing an extreme."""
+"""Min-max downsampling: any number of rows in bounded memory, without losing an extreme."""
 
 import numpy as np
 
 from ...estimators.arrays import Floats
 
 
-class Thinned:
+class MinMaxBuckets:
     """The least and the greatest value of each column in buckets of `width` rows. NaN is no value.
 
     The width doubles whenever more than `capacity` buckets would be needed.

@@ -19,7 +19,7 @@ Result = dict[str, Any]
 
 class Traces:
     def __init__(self, plant: Plant) -> None:
-        self.blamed: Counter[str] = Counter()  # Samples in alarm, by cause, in order of first appearance.
+        self.alarms_by_cause: Counter[str] = Counter()  # in samples, in order of first appearance
         self._plant = plant
         self._held = plant.model.u0
 
@@ -31,8 +31,8 @@ class Traces:
         def field(name: str, width: int) -> Floats:
             return _table([result[name] for result in results], width)
 
-        self.blamed.update(result["cause"] for result in results if result["alarm"])
-        causes = {cause: number for number, cause in enumerate(self.blamed)}
+        self.alarms_by_cause.update(result["cause"] for result in results if result["alarm"])
+        causes = {cause: number for number, cause in enumerate(self.alarms_by_cause)}
         x, command = field("x", states), self._hold(samples)
         p_value = _table([[result["p_value"]] for result in results], 1)
         hypotheses = [list((result["hypotheses"] or {}).values()) for result in results]

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...estimators.evaluation.detection_metrics import Attack, score_alarms
 from ...service.alarms.cause_summary import QUIET
-from ..replay.spacing import counted
+from ..formatting import counted
 from .results import Alarms, place
 from .truth import Truth
 

@@ -11,16 +11,16 @@ import numpy as np
 from ...estimators.evaluation.detection_metrics import Attack
 from ...service.errors import InvalidSample
 from ...service.pipeline.samples import parse_time
+from ..formatting import counted
 from ..logs.cells import MISSING, parse_number
 from ..logs.errors import LogError, listed, quoted
 from ..logs.names import export_sources, folded
 from ..logs.options import LogOptions
 from ..logs.rows import VALUE
-from ..logs.selection import Wanted
+from ..logs.selection import Selection
 from ..logs.signals import read_signals
-from ..logs.spool import Body, Cells
+from ..logs.spool import Cells, RowSpool
 from ..logs.table import Table
-from ..replay.spacing import counted
 from . import intervals
 from .matching import Labelled, match
 from .records import Records, open_records
@@ -88,14 +88,16 @@ def _from_table(records: Records, name: str, period: float | None) -> Labelled:
     def numbered() -> Iterator[Cells]:
         for line, cells in rows.body:
             is_data = len(rows.names) == 1 or any(VALUE.match(cell.strip()) for cell in cells)
-            if is_data and at < len(cells) and cells[at].strip() and not rows.is_remark(cells):
+            if is_data and at < len(cells) and cells[at].strip() and not rows.is_comment_or_header(cells):
                 cells[at] = str(texts.setdefault(cells[at].strip(), len(texts)))
             yield line, cells
 
-    wanted = Wanted([name], [], [], records.options.time_column, period)
+    wanted = Selection([name], [], [], records.options.time_column, period)
     steps, seconds, codes = array("q"), array("d"), array("q")
     untimed = None
-    for line, sample in Table(replace(rows, body=Body(numbered(), records.stack)), wanted, records.options):
+    for line, sample in Table(
+        replace(rows, body=RowSpool(numbered(), records.stack)), wanted, records.options
+    ):
         codes.append(texts[""] if sample["y"][0] is None else int(sample["y"][0]))
         try:
             if "k" in sample:

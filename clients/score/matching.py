@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...estimators.arrays import Floats, Integers
+from ..formatting import counted
 from ..logs.errors import LogError
-from ..replay.spacing import counted
 from .results import Alarms, written
 from .truth import SAME_TIME, Truth
 

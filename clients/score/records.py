@@ -17,8 +17,8 @@ from ..logs.errors import LogError, quoted
 from ..logs.names import folded
 from ..logs.options import LogOptions
 from ..logs.rows import Rows, open_rows
-from ..logs.spool import Body, Cells
-from ..logs.times import Clock, written
+from ..logs.spool import Cells, RowSpool
+from ..logs.times import TimeParser, written
 from ..logs.values import Values
 from ..logs.workbook import read_workbook
 
@@ -36,7 +36,9 @@ class Records:
         width = max((at + 1 for at, name in enumerate(self.names) if name), default=0)
         for row in self.rows.body:
             cells = row[1]
-            if not any(map(str.strip, cells)) or (not cells[0].isdecimal() and self.rows.is_remark(cells)):
+            if not any(map(str.strip, cells)) or (
+                not cells[0].isdecimal() and self.rows.is_comment_or_header(cells)
+            ):
                 continue
             if len(cells) < width or "".join(cells[len(self.names) :]).strip():
                 raise self.rows.wrong_width(row)
@@ -66,8 +68,8 @@ class Records:
     def clock(self, *columns: int) -> Callable[[Cells, int], float]:
         """A function that gives the seconds in one of these columns. Their times may be in any order."""
         mark = Values(self.rows, list(columns), self.options).mark
-        clock = Clock(self.rows, columns[0], None, self.options, mark)
-        clock.settle(list(columns), None)
+        clock = TimeParser(self.rows, columns[0], None, self.options, mark)
+        clock.infer_format(list(columns), None)
 
         def seconds(row: Cells, at: int) -> float:
             def parse(text: str) -> float | None:
@@ -100,7 +102,7 @@ def _rows(
     names = list(_flattened(first, source))
     records = ((line[0], _flattened(line, source)) for line in lines if line[1].strip())
     rows = ((number, [_text(record.get(name)) for name in names]) for number, record in records)
-    return Rows(source, first[0], names, ",", Body(rows, stack))
+    return Rows(source, first[0], names, ",", RowSpool(rows, stack))
 
 
 def _flattened(line: Line, source: str) -> dict[str, Any]:

@@ -93,7 +93,7 @@ def _seconds(text: str) -> float | None:
 
 
 def is_date(text: str) -> bool:
-    """As opposed to a plain number."""
+    """Whether a time is written as a date, and not as a plain number."""
     try:
         float(text.replace(",", "."))
     except ValueError:

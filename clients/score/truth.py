@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from ...estimators.evaluation.detection_metrics import Attack
 
-SAME_TIME = 5e-4  # Seconds by which two writings of one moment may differ.
+SAME_TIME = 5e-4  # Seconds by which two time stamps of one moment may differ.
 
 
 @dataclass

@@ -1,4 +1,4 @@
-/** An operator's steps, each a dialog. All resolve to whether it was done, and then fire `alarmchange` on the window. */
+/** An operator's actions, each a dialog. All resolve to whether it was done, and then fire `alarmchange` on the window. */
 
 import { send } from "./api.js";
 import { ask } from "./dialog.js";

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from ....estimators.plant.feed_schema import IdsRule
 from ...pipeline.ids_spans import Span
-from ..formats.common import MICRO
+from ...pipeline.time_grid import MICRO
 from .alerts import Alert
 
 

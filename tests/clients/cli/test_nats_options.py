@@ -8,7 +8,7 @@ import typer
 from typer.testing import CliRunner
 
 from loopwarden.clients.cli.app import app
-from loopwarden.clients.cli.store_options import with_place
+from loopwarden.clients.cli.store_options import with_store_location
 from loopwarden.service.storage.jetstream.options import Login, NatsOptions
 
 URL = "nats://127.0.0.1:1"
@@ -17,7 +17,7 @@ SECRET = "hunter2"
 
 def chosen(*arguments, **environment):
     found, probe = [], typer.Typer()
-    probe.command()(with_place(lambda place: found.append(place)))
+    probe.command()(with_store_location(lambda place: found.append(place)))
     done = CliRunner().invoke(probe, list(map(str, arguments)), env=environment, catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return found[0]

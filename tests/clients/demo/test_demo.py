@@ -17,69 +17,74 @@ import httpx
 import pytest
 from websockets.sync.client import connect
 
-from loopwarden.clients.demo.events import Panel
+from loopwarden.clients.demo.events import PlantTracker
 from loopwarden.clients.demo.launch import open_browser, preferred_port
-from loopwarden.clients.demo.simulated_plant import load_rigs
+from loopwarden.clients.demo.simulated_plant import load_simulated_plants
 from loopwarden.estimators import simulate
 from loopwarden.service.pipeline.pipeline import Pipeline
 from support.command import loopwarden, started
 
 posix = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 
-PLANTS = list(load_rigs())
+PLANTS = list(load_simulated_plants())
 
 
-def named(rig, cause):
+def named(simulation, cause):
     """The mixture filter tells that a sample is falsified, but not where."""
-    return "injected" if rig.scenario.plant.kind == "attack-ekf" else cause
+    return "injected" if simulation.scenario.plant.kind == "attack-ekf" else cause
 
 
 def test_the_monitor_and_every_papers_method_run():
     papers = {"intermittent-input", "switched-observer", "filter-bank", "sample-mean", "attack-ekf"}
-    assert {rig.scenario.plant.kind for rig in load_rigs().values()} == {"monitor", *papers}
+    assert {simulation.scenario.plant.kind for simulation in load_simulated_plants().values()} == {
+        "monitor",
+        *papers,
+    }
 
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_each_attack_of_the_first_five_minutes_is_named_and_cleared_and_nothing_else(name):
-    rig = load_rigs()[name]
-    samples = [sample for run in simulate(rig.scenario, steps=3050) for sample in run.rows()]
-    panel = Panel(rig)
-    results = Pipeline(rig.scenario.plant).process(samples)
-    events = [event for pair in zip(samples, results, strict=True) for event in panel.update(*pair)]
+    simulation = load_simulated_plants()[name]
+    samples = [sample for run in simulate(simulation.scenario, steps=3050) for sample in run.rows()]
+    tracker = PlantTracker(simulation)
+    results = Pipeline(simulation.scenario.plant).process(samples)
+    events = [event for pair in zip(samples, results, strict=True) for event in tracker.update(*pair)]
     causes = [sample["truth"]["cause"] for sample in samples]
     attacks = sum(bool(now and not before) for before, now in pairwise(causes))
     kinds = ["truth", "alarm", "truth", "clear"] * attacks
     assert attacks >= 2
     assert [event.kind for event in events] == (kinds[:-2] if causes[-1] else kinds)
     for attack, alarm in zip(events[::4], events[1::4], strict=True):
-        assert alarm.text.split()[1].rstrip(",") == named(rig, causes[attack.k])
+        assert alarm.text.split()[1].rstrip(",") == named(simulation, causes[attack.k])
         assert alarm.k - attack.k <= 30
 
 
 @pytest.mark.parametrize("name", PLANTS)
 def test_each_attack_on_offer_begins_at_the_next_step_and_is_named(name):
-    rig = load_rigs()[name]
-    for attack in rig.menu:
-        rig.resume(0, None)
-        samples = [rig.step() for _ in range(30)]
-        rig.switch(attack, True)
-        samples += [rig.step() for _ in range(130)]
-        rig.switch(attack, False)
+    simulation = load_simulated_plants()[name]
+    for attack in simulation.menu:
+        simulation.resume(0, None)
+        samples = [simulation.step() for _ in range(30)]
+        simulation.switch(attack, True)
+        samples += [simulation.step() for _ in range(130)]
+        simulation.switch(attack, False)
         assert [bool(sample["truth"]["cause"]) for sample in samples] == [False] * 30 + [True] * 130
-        causes = Counter(r["cause"] for r in Pipeline(rig.scenario.plant).process(samples) if r["alarm"])
-        assert causes.most_common(1)[0][0] == named(rig, samples[-1]["truth"]["cause"]), attack
+        causes = Counter(
+            r["cause"] for r in Pipeline(simulation.scenario.plant).process(samples) if r["alarm"]
+        )
+        assert causes.most_common(1)[0][0] == named(simulation, samples[-1]["truth"]["cause"]), attack
 
 
 def test_taking_control_ends_the_script():
-    rig = load_rigs()["quadruple-tank"]
-    rig.resume(80, None)
-    assert rig.step()["truth"]["cause"] == "sensor:level1"
-    rig.switch("noise", False)
-    assert rig.step()["truth"]["cause"] is None
+    simulation = load_simulated_plants()["quadruple-tank"]
+    simulation.resume(80, None)
+    assert simulation.step()["truth"]["cause"] == "sensor:level1"
+    simulation.switch("noise", False)
+    assert simulation.step()["truth"]["cause"] is None
 
 
 def test_a_frozen_reading_keeps_its_value_across_a_restart():
-    before, after = (load_rigs()["steam-header"] for _ in range(2))
+    before, after = (load_simulated_plants()["steam-header"] for _ in range(2))
     before.switch("freeze", True)
     frozen = before.step()["y"][0]
     after.resume(1, json.loads(json.dumps(before.state())))

@@ -16,7 +16,7 @@ from websockets.sync.client import connect
 
 from loopwarden.clients.cli.app import app
 from loopwarden.clients.logs.errors import LogError
-from loopwarden.clients.report.thinning import Thinned
+from loopwarden.clients.report.thinning import MinMaxBuckets
 from support.plants import EXAMPLES
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -72,7 +72,7 @@ def plotted(data: dict, title: str, label: str, side: str = "high") -> np.ndarra
 def test_thinning_keeps_the_extremes_of_each_bucket_however_the_rows_come(block):
     rows = np.random.default_rng(1).normal(size=(1000, 3))
     rows[::3, 0] = rows[:300, 1] = np.nan
-    thinned = Thinned(3, capacity=11)
+    thinned = MinMaxBuckets(3, capacity=11)
     for start in range(0, len(rows), block):
         thinned.add(rows[start : start + block])
     buckets = [rows[start : start + 128] for start in range(0, len(rows), 128)]

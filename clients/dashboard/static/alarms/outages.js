@@ -1,4 +1,4 @@
-/** The plants and sensors that are out of service, and the way back. */
+/** The plants and sensors that are out of service, with buttons that put them back. */
 
 import { returnToService, takeOutOfService } from "../alarm-actions.js";
 import { get, messageOf } from "../api.js";

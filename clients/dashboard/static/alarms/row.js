@@ -1,4 +1,4 @@
-/** One alarm in the list, with the steps that its state allows. */
+/** One alarm in the list, with the actions that its state allows. */
 
 import { acknowledge, comment, shelve, takeOutOfService, unshelve } from "../alarm-actions.js";
 import { setBadge } from "../badge.js";

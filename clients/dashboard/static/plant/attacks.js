@@ -10,7 +10,7 @@ export class Attacks {
   #error = h("p", { class: "error", role: "alert" });
   /** @type {Map<string, HTMLButtonElement>} */
   #buttons = new Map();
-  /** Counts the clicks, so that an answer from before one is not taken for the state after it. */
+  /** Counts the clicks, so that a reply requested before the latest click is ignored. */
   #changes = 0;
   #id;
 

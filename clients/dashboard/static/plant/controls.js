@@ -12,17 +12,17 @@ export class Controls {
   #moment = h("span", { class: "moment", "data-testid": "cursor" });
   #buttons;
   #feed;
-  #board;
+  #plotGrid;
 
   /**
    * @param {import("./types.js").Plant} plant
    * @param {import("./feed.js").Feed} feed
-   * @param {import("./board.js").Board} board
+   * @param {import("./plot-grid.js").PlotGrid} plotGrid
    * @param {{span: number, signal: AbortSignal}} options `span` is the one to begin with.
    */
-  constructor(plant, feed, board, { span, signal }) {
+  constructor(plant, feed, plotGrid, { span, signal }) {
     this.#feed = feed;
-    this.#board = board;
+    this.#plotGrid = plotGrid;
     /** @type {(label: string, key: string, onclick: () => void) => HTMLButtonElement} */
     const button = (label, key, onclick) => h("button", { onclick, title: `Key: ${key}`, "data-key": key }, label);
     this.#buttons = {
@@ -38,11 +38,11 @@ export class Controls {
       placeholder: "Find a signal",
       "aria-label": "Find a signal",
       hidden: plant.inputs.length + plant.outputs.length < MANY_SIGNALS,
-      oninput: () => board.search(search.value),
+      oninput: () => plotGrid.search(search.value),
     });
     const buttons = Object.values(this.#buttons);
     this.element = h("div", { class: "toolbar" }, buttons, search, this.#mode, this.#window, this.#moment);
-    for (const part of [board.events, board.plots]) part.addEventListener("dblclick", () => feed.show(null, span));
+    for (const part of [plotGrid.events, plotGrid.plots]) part.addEventListener("dblclick", () => feed.show(null, span));
     window.addEventListener("keydown", (event) => this.#press(event), { signal });
   }
 
@@ -64,7 +64,7 @@ export class Controls {
     else if (loading) parts.push("reading history…");
     setText(this.#window, parts.join(" · "));
 
-    const { cursor } = this.#board;
+    const { cursor } = this.#plotGrid;
     if (frame === null || cursor === null) return setText(this.#moment, "");
     const causes = trace.keys("cause").filter((cause) => trace.read("cause", cause)[1][trace.indexOf(cursor)]);
     const alarms = causes.map((cause) => `alarm: ${formatCause(String(cause))}`);
@@ -77,10 +77,10 @@ export class Controls {
     this.#feed.show(Math.min(trace.end + share * trace.span, latest), trace.span);
   }
 
-  /** About the cursor, or the middle; a live window stays live. @param {number} factor */
+  /** Zooms around the cursor, or else the middle; a live window stays live. @param {number} factor */
   #zoom(factor) {
     const { trace, live, latest } = this.#feed;
-    const about = this.#board.cursor ?? trace.end - trace.span / 2;
+    const about = this.#plotGrid.cursor ?? trace.end - trace.span / 2;
     const end = Math.min(about + (trace.end - about) * factor, Math.max(latest, trace.end));
     this.#feed.show(live ? null : end, trace.span * factor);
   }
@@ -93,10 +93,10 @@ export class Controls {
     const button = Object.values(this.#buttons).find((each) => each.dataset.key === key && !each.hidden);
     const { trace } = this.#feed;
     if (button) button.click();
-    else if (key === "Escape") this.#board.cursor = null;
+    else if (key === "Escape") this.#plotGrid.cursor = null;
     else if (key === "ArrowLeft" || key === "ArrowRight") {
       const stride = trace.width * (event.shiftKey ? 10 : 1) * (key === "ArrowLeft" ? -1 : 1);
-      this.#board.cursor = (this.#board.cursor ?? trace.end) + stride;
+      this.#plotGrid.cursor = (this.#plotGrid.cursor ?? trace.end) + stride;
     } else return;
     event.preventDefault();
   }

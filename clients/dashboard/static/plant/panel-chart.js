@@ -3,8 +3,8 @@
 import { columnsOf, createChart, paddedRange } from "../chart.js";
 import { formatNumber } from "../format.js";
 
-/** @typedef {import("./panels.js").Panel} Panel */
-/** @typedef {import("./trace.js").Series} Series */
+/** @import { Data, Extremes, Series, Shade } from "../chart.js" */
+/** @import { Panel } from "./panels.js" */
 
 /**
  * What all the plots draw at one moment.
@@ -86,7 +86,7 @@ export class PanelChart {
     this.#plot.destroy();
   }
 
-  /** Also sets the range of the y axis. @returns {import("../chart.js").Data} */
+  /** Also sets the range of the y axis. @returns {Data} */
   #data() {
     const { trace, steps } = this.#frame;
     /** @type {Series} */
@@ -105,7 +105,7 @@ export class PanelChart {
       }
       const [low, high] = trace.read(group, key);
       covered = covered.concat(low, high);
-      return { band, values: /** @type {[Series, Series]} */ ([trace.width > 1 ? low : high, high]) };
+      return { band, values: /** @type {Extremes} */ ([trace.width > 1 ? low : high, high]) };
     });
     this.#range = this.#panel.lanes ? [0, this.#panel.lanes.length] : paddedRange(covered);
     return { x: steps, lines };
@@ -138,7 +138,7 @@ export class PanelChart {
     return { size: (ONE_COLUMN.matches ? LANE_AXIS : 5.2) * rem, space: 1.7 * rem, values };
   }
 
-  /** Alarm spans, lost packets and lanes, under the lines. @param {import("../chart.js").Shade} shade */
+  /** Alarm spans, lost packets and lanes, under the lines. @param {Shade} shade */
   #backdrop(shade) {
     const { trace, alarms, marker, start, end } = this.#frame;
     const { lanes, cause, marks } = this.#panel;

@@ -6,7 +6,7 @@
 /**
  * @typedef {object} Line
  * @property {string} label
- * @property {string} role Its look: `measured`, `estimate`, `truth`, or `rival1` to `rival4`.
+ * @property {string} role Its style: `measured`, `estimate`, `truth`, or `rival1` to `rival4`.
  * @property {string} group
  * @property {Key} key
  * @property {boolean} [banded]
@@ -25,7 +25,7 @@
  * @property {[string, Key]} [marks] Lost packets, ticked along the foot.
  * @property {string} [cause] The alarms that name this channel.
  * @property {[number, number]} [range] The least that the scale covers.
- * @property {[string, Key]} [beside] What it is added to. The scale covers a share of that, so that a trifle looks flat.
+ * @property {[string, Key]} [beside] What it is added to. The scale covers a share of that, so a negligible value looks flat.
  */
 
 /** @typedef {{title: string, panels: Panel[]}} Section */
@@ -81,7 +81,7 @@ export function sectionsOf(plant, trace, blamed) {
   const biases = plant.outputs.map(({ name, unit }, key) =>
     panel(`b${key}`, name, ["added to the reading", unit], estimated("sensor_bias", key), {
       cause: `sensor:${name}`,
-      // A bias far below the noise is nothing, and must not fill the plot.
+      // A bias far below the noise is negligible, and must not fill the plot.
       range: [-plant.noise[key], plant.noise[key]],
     }),
   );
@@ -133,7 +133,7 @@ export function causeInView(trace, k) {
   return counts.filter(({ count }) => count > 0).sort((a, b) => b.count - a.count)[0]?.cause ?? null;
 }
 
-/** `nominal`, and the rivals that were likeliest in the window. @param {Trace} trace @returns {Line[]} */
+/** `nominal`, and the other hypotheses that were likeliest in the window. @param {Trace} trace @returns {Line[]} */
 function hypotheses(trace) {
   const group = "hypotheses";
   const rivals = trace

@@ -1,11 +1,11 @@
-/** The plant view: puts its parts together, and polls the status that keeps them true. */
+/** The plant view: puts its parts together, and polls the status that keeps them current. */
 
 import { ApiError, get, messageOf } from "../api.js";
 import { emptyState, fill, h } from "../dom.js";
 import { poll } from "../poll.js";
 import { may, me } from "../session.js";
 import { Attacks } from "./attacks.js";
-import { Board } from "./board.js";
+import { PlotGrid } from "./plot-grid.js";
 import { Controls } from "./controls.js";
 import { Feed } from "./feed.js";
 import { loadPlant } from "./plant.js";
@@ -58,15 +58,15 @@ function show(element, plant, marker, signal, reopen) {
   let flowing = true;
   const verdict = new Verdict(plant);
   const attacks = "demo" in me && me.demo && plant.current ? new Attacks(plant.id) : null;
-  const feed = new Feed(plant, signal, () => board.refresh());
-  /** @type {Board} */
-  const board = new Board(plant, feed, { marker, signal, onDraw: (frame) => controls.update(frame, flowing) });
-  const controls = new Controls(plant, feed, board, { span, signal });
-  const timeline = h("div", { class: "timeline" }, controls.element, board.events);
-  fill(element, heading(plant), plant.current ? verdict.element : pastNotice(plant), attacks?.element, timeline, board.plots);
+  const feed = new Feed(plant, signal, () => plotGrid.refresh());
+  /** @type {PlotGrid} */
+  const plotGrid = new PlotGrid(plant, feed, { marker, signal, onDraw: (frame) => controls.update(frame, flowing) });
+  const controls = new Controls(plant, feed, plotGrid, { span, signal });
+  const timeline = h("div", { class: "timeline" }, controls.element, plotGrid.events);
+  fill(element, heading(plant), plant.current ? verdict.element : pastNotice(plant), attacks?.element, timeline, plotGrid.plots);
   stickBelowHeader(timeline, signal);
   feed.show(marker === null ? null : marker + span / 2, span);
-  board.cursor = marker;
+  plotGrid.cursor = marker;
 
   let head = plant.latest ?? -1;
   /** @param {AbortSignal} run */
@@ -79,7 +79,7 @@ function show(element, plant, marker, signal, reopen) {
         head = (status.next_k ?? 0) - 1;
       }
       feed.sync(head);
-      board.blame(status.cause);
+      plotGrid.blame(status.cause);
       flowing = !status.stale;
       if (plant.current) await verdict.show(status, run);
       await attacks?.refresh(run);
@@ -91,7 +91,7 @@ function show(element, plant, marker, signal, reopen) {
       verdict.showUnknown(messageOf(error));
     }
     element.classList.toggle("frozen", !flowing && plant.current);
-    board.refresh();
+    plotGrid.refresh();
   }
   const polling = poll(refresh, () => POLL_MS);
   window.addEventListener("alarmchange", polling.now, { signal });

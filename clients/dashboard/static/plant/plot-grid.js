@@ -10,7 +10,7 @@ import { causeInView, eventsOf, sectionsOf } from "./panels.js";
 
 const REDRAW_MS = 150;
 
-export class Board {
+export class PlotGrid {
   events = h("div", { class: "events" });
   plots = h("div", { class: "plots" });
   /** @type {number | null} The cursor, as a share of the window, so that it stays under a resting pointer. */

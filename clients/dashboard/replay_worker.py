@@ -1,4 +1,4 @@
-"""The process behind the replay of an uploaded log. `service/replays.py` says how it is run."""
+"""The process behind the replay of an uploaded log. `service/jobs/replays.py` starts it."""
 
 import os
 import sys
@@ -14,15 +14,15 @@ from ..formatting import printable
 from ..logs.errors import LogError
 from ..logs.options import LogOptions
 from ..logs.reader import Log
+from ..replay.local import replay_locally
+from ..replay.summary import Summary
 from ..report.page import policy
 from ..report.report import Report
-from .local import replay_locally
-from .summary import Summary
 
 
 def main() -> int:
     if sys.platform != "win32":
-        os.nice(5)  # The streams come first.
+        os.nice(5)  # Live streams get the processor first.
     try:
         with redirect_stdout(sys.stderr):
             outcome = _replay(Path(sys.argv[1]))
