@@ -17,7 +17,7 @@ SECRET = "hunter2"
 
 def chosen(*arguments, **environment):
     found, probe = [], typer.Typer()
-    probe.command()(with_store_location(lambda place: found.append(place)))
+    probe.command()(with_store_location(lambda location: found.append(location)))
     done = CliRunner().invoke(probe, list(map(str, arguments)), env=environment, catch_exceptions=False)
     assert done.exit_code == 0, done.output
     return found[0]
