@@ -12,9 +12,10 @@ if TYPE_CHECKING:
     from .analysis import check_plant
     from .core.estimator import Estimator
     from .core.results import Results
+    from .loading import load_plant, parse_plant
     from .methods.precompile import warm_up
     from .methods.registry import create_estimator
-    from .plant.plant import Plant, load_plant, parse_plant
+    from .plant import Plant
     from .simulation.scenario import load_scenario
     from .simulation.simulator import simulate
 
@@ -35,15 +36,15 @@ __all__ = [
     "warm_up",
 ]
 
-_HOMES = {
+_MODULES = {
     "Estimator": "core.estimator",
-    "Plant": "plant.plant",
+    "Plant": "plant",
     "Results": "core.results",
     "check_plant": "analysis",
     "create_estimator": "methods.registry",
-    "load_plant": "plant.plant",
+    "load_plant": "loading",
     "load_scenario": "simulation.scenario",
-    "parse_plant": "plant.plant",
+    "parse_plant": "loading",
     "simulate": "simulation.simulator",
     "warm_up": "methods.precompile",
 }
@@ -51,6 +52,6 @@ _HOMES = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name not in _MODULES:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return getattr(import_module(f".{_MODULES[name]}", __name__), name)

@@ -14,10 +14,10 @@ from loopwarden.service.server import progress_ticker
 
 COMPILE = """
 import numpy as np
-from loopwarden.estimators.core import sample_validation as intake
-assert intake.__file__.startswith("{install}")
-door, k = intake.Intake(0, 1, False), np.zeros(2, np.int64)
-door.admit(door.lay_out([1.0, 2.0], None, None, None, None, 5), 5, k, np.zeros((2, 1)))
+from loopwarden.estimators.core import sample_validation
+assert sample_validation.__file__.startswith("{install}")
+validator, k = sample_validation.SampleValidator(0, 1, False), np.zeros(2, np.int64)
+validator.check_values(validator.to_lines([1.0, 2.0], None, None, None, None, 5), 5, k, np.zeros((2, 1)))
 print(k)
 """
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from h11._connection import DEFAULT_MAX_INCOMPLETE_EVENT_SIZE
 
 from loopwarden.clients.logs import decoding, workbook
-from loopwarden.estimators.core import sample_batch
+from loopwarden.estimators.core.limits import LARGEST_VALUE
 from loopwarden.estimators.methods.filter_bank.hypotheses import MOST_HYPOTHESES
 from loopwarden.estimators.methods.sample_mean import SampleMeanSettings
 from loopwarden.estimators.models import expression_parser
@@ -42,7 +42,7 @@ ROWS = {
     "Objects and values": [limits.MESSAGE_ITEMS],
     "A line of line protocol": [limits.LINE_CHARACTERS],
     "Tag values waiting": [limits.WAITING_VALUES],
-    "A reading": [sample_batch.LARGEST_VALUE],
+    "A reading": [LARGEST_VALUE],
     "A time ahead": [limits.SECONDS_AHEAD],
     "The body of an operator": [limits.ACTION_BYTES],
     "A comment": [alarm_schemas.LONGEST_COMMENT],

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopwarden.estimators import check_plant, parse_plant
-from loopwarden.estimators.analysis.normalised_plant import Subject
+from loopwarden.estimators.analysis.normalised_plant import NormalisedPlant
 from loopwarden.estimators.analysis.packet_loss_covariance import LossyFilter
 
 from .output import Output
@@ -26,7 +26,7 @@ def reproduce(out: Output) -> None:
         "critical-rate", "Chabir et al.: the bound (40) by arrival rate", 1, x="arrival rate"
     ) as grid:
         for i, (name, plant) in enumerate(plants.items()):
-            report, lossy = check_plant(plant), LossyFilter(Subject(plant, None))
+            report, lossy = check_plant(plant), LossyFilter(NormalisedPlant(plant, None))
             safe, necessary = report["critical_arrival_rate"], report["necessary_arrival_rate"]
             rows.append([name, report["invariant_zeros"][0][0], safe, f"{necessary:.4g}"])
             rates = (necessary - 0.003) * np.sin(np.linspace(0.1, np.pi / 2, 20))

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 
 from loopwarden.estimators import Results, check_plant
-from loopwarden.estimators.analysis.normalised_plant import Subject
+from loopwarden.estimators.analysis.normalised_plant import NormalisedPlant
 from loopwarden.estimators.analysis.packet_loss_covariance import LossyFilter
 
 from .output import Output
@@ -40,7 +40,7 @@ def compare(out: Output, name: str, label: str, title: str) -> None:
         for filter_name, results in zip(_LABELS, both, strict=True):
             covariance.semilogy(k, _trace(results)[k], label=filter_name)
             error.semilogy(k, np.cumsum(((results.x - run.x)[k] ** 2).sum(axis=1)))
-        lossy = LossyFilter(Subject(plant, rate))
+        lossy = LossyFilter(NormalisedPlant(plant, rate))
         bounds = [lossy.trace(step.filtered) for step in islice(lossy.bounds(rate), _SHOWN)]
         covariance.plot(k, bounds, "k-.", label="bound on the mean, with acknowledgements")
         covariance.set_ylabel("tr P(k|k)")

@@ -70,7 +70,7 @@ def _beside_single_filters(plant: Plant, traffic: Traffic) -> list[Row]:
 
 def _beside_imm(plant: Plant, traffics: dict[str, Traffic]) -> list[Row]:
     model, rows = plant.model, []
-    (n, q), count = model.B.shape, len(build_bank(plant, MonitorSettings(), state_scale(model)).kind)
+    (n, q), count = model.B.shape, len(build_bank(plant, MonitorSettings(), state_scale(model))[1])
 
     def imm() -> Any:
         filters = [_filterpy(model, model.B[:, [f % q]]) for f in range(count)]

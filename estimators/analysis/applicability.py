@@ -3,11 +3,11 @@
 from ..errors import PlantError
 from ..methods.registry import create_estimator
 from .assessment import Assessment
-from .normalised_plant import Subject
+from .normalised_plant import NormalisedPlant
 
 
-def linearisation(subject: Subject, assessment: Assessment) -> None:
-    if subject.plant.nonlinear is not None:
+def linearisation(subject: NormalisedPlant, assessment: Assessment) -> None:
+    if not subject.plant.dynamics.is_linear:
         assessment.info(
             "linearised",
             "The model is nonlinear, so these findings are about its linearisation at x0 and u0. Check again "
@@ -15,7 +15,7 @@ def linearisation(subject: Subject, assessment: Assessment) -> None:
         )
 
 
-def estimator(subject: Subject, assessment: Assessment) -> None:
+def estimator(subject: NormalisedPlant, assessment: Assessment) -> None:
     try:
         create_estimator(subject.plant)
     except PlantError as error:

@@ -4,12 +4,12 @@ import numpy as np
 
 from . import lmi
 from .assessment import Assessment, Severity, listed
-from .normalised_plant import Subject
+from .normalised_plant import NormalisedPlant
 from .packet_loss_covariance import MOST_CHANNELS, LossyFilter
 from .subspaces import lasting
 
 
-def critical_rate(subject: Subject, assessment: Assessment) -> None:
+def critical_rate(subject: NormalisedPlant, assessment: Assessment) -> None:
     if not _applies(subject):
         return
     if not lasting(subject.stealth.zeros).size:
@@ -39,7 +39,7 @@ def critical_rate(subject: Subject, assessment: Assessment) -> None:
     )
 
 
-def covariance_bound(subject: Subject, assessment: Assessment) -> None:
+def covariance_bound(subject: NormalisedPlant, assessment: Assessment) -> None:
     rate, plant = subject.arrival_rate, subject.plant
     if not _applies(subject):
         return
@@ -52,7 +52,10 @@ def covariance_bound(subject: Subject, assessment: Assessment) -> None:
             )
         return
     assessment.figures.update(arrival_rate=rate, covariance_bound=None)
-    lossy, opening = LossyFilter(subject), f"At an arrival rate of {rate:g}, the intermittent-input filter's"
+    lossy, opening = (
+        LossyFilter(subject),
+        f"At an arrival rate of {rate:g}, the intermittent-input filter's",
+    )
     exposed = bool(lasting(subject.stealth.zeros).size)
     if exposed and (rate == 1 or rate > lossy.necessary_rate() or lasting(subject.unobservable.zeros).size):
         assessment.add(
@@ -89,11 +92,11 @@ def covariance_bound(subject: Subject, assessment: Assessment) -> None:
         )
 
 
-def _applies(subject: Subject) -> bool:
+def _applies(subject: NormalisedPlant) -> bool:
     return bool(subject.plant.inputs) and not subject.system.D.any() and not subject.late_commands.size
 
 
-def _gravity(subject: Subject, severity: Severity) -> Severity:
+def _gravity(subject: NormalisedPlant, severity: Severity) -> Severity:
     return severity if subject.plant.kind == "intermittent-input" else "info"
 
 

@@ -1,4 +1,4 @@
-"""Runs the analyses. Each takes the `Subject`, and adds its findings and figures to the `Assessment`."""
+"""Runs the analyses. Each takes a `NormalisedPlant`, and adds its findings to the `Assessment`."""
 
 import math
 from collections.abc import Callable
@@ -17,9 +17,9 @@ from . import (
     zeros,
 )
 from .assessment import Assessment
-from .normalised_plant import Subject
+from .normalised_plant import NormalisedPlant
 
-ANALYSES: dict[str, Callable[[Subject, Assessment], None]] = {
+ANALYSES: dict[str, Callable[[NormalisedPlant, Assessment], None]] = {
     "the linearisation": applicability.linearisation,
     "the chosen estimator": applicability.estimator,
     "stability": structure.stability,
@@ -47,7 +47,7 @@ def check_plant(
     if within is not None and not 0 < within < math.inf:
         raise ValueError(f"within: expected a positive number of seconds, got {within!r}")
     rate = plant.network.arrival_rate if arrival_rate is None else float(arrival_rate)
-    subject = Subject(plant, rate, None if within is None else float(within))
+    subject = NormalisedPlant(plant, rate, None if within is None else float(within))
     assessment = Assessment()
     for topic, analysis in ANALYSES.items():
         try:

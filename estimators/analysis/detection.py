@@ -7,17 +7,17 @@ import numpy as np
 from ..arrays import Flags, Floats
 from ..plant.plant import Plant
 from .assessment import Assessment, Severity, listed
-from .normalised_plant import Subject
+from .normalised_plant import NormalisedPlant
 from .step_detectability import StepEvidence
 
 _PERIODS = 100  # The default time for finding a step, and the time for naming its channel.
 _MULTIPLE = 2.0  # Of the detectable step: the size at which causes are compared.
-_APART = 2.5  # Deviations of the log odds.
+_APART = 2.5  # Two causes are told apart if their log odds differ by so many standard deviations.
 _MOST_CHANNELS = 128
 _MOST_FINDINGS = 6
 
 
-def monitor_reach(subject: Subject, assessment: Assessment) -> None:
+def monitor_reach(subject: NormalisedPlant, assessment: Assessment) -> None:
     plant, evidence = subject.plant, StepEvidence(subject.plant)
     within = _PERIODS * plant.period if subject.within is None else subject.within
     periods = math.floor(min(within / plant.period, 1e9) + 1e-9)

@@ -71,7 +71,7 @@ class _Inequality:
         self._problem = cp.Problem(cp.Maximize(margin), constraints)
 
     def holds(self, chances: Floats) -> bool:
-        """The solver's word is not taken: its gains must make the error's second moment contract."""
+        """Checks the solver's answer: its gains must make the error's second moment contract."""
         self._chances.value = chances
         try:
             with warnings.catch_warnings():

@@ -10,8 +10,8 @@ from .subspaces import ON_CIRCLE
 LONGEST = 100
 """The most factors in a product."""
 
-_NUMBERS = 40_000_000  # That one search may compute,
-_AT_ONCE = 4_000_000  # and hold.
+_NUMBERS = 40_000_000  # The most numbers that one search may compute,
+_AT_ONCE = 4_000_000  # and hold in memory at once.
 
 
 class Horizon(NamedTuple):

@@ -6,14 +6,14 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .assessment import Assessment, listed
-from .normalised_plant import Subject, Units
-from .subspaces import System, silence, split
+from .normalised_plant import NormalisedPlant, Units
+from .subspaces import System, output_nulling, split
 
 _MOST_PAIRS = 500
 _WORK = 200_000  # Pairs times the square of the number of states.
 
 
-def mode_observability(subject: Subject, assessment: Assessment) -> None:
+def mode_observability(subject: NormalisedPlant, assessment: Assessment) -> None:
     if not subject.plant.modes:
         return
     units = Units.of(*subject.models.values())
@@ -64,5 +64,5 @@ def _difference(one: System, other: System) -> System:
 
 def _always_differ(both: System) -> bool:
     """Whether no common state [x; x] but zero lets the difference stay zero. That is what the ranks test."""
-    first, second = np.split(silence(both).states, 2)
+    first, second = np.split(output_nulling(both).states, 2)
     return not split(first - second)[1].size

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..models.linear import LinearModel, Span
+from ..models.linear import LinearModel, MultiStepTransition
 from ..plant.plant import Plant
-from .subspaces import Silence, System, eigenvalues, radius, silence, split
+from .subspaces import OutputNulling, System, eigenvalues, output_nulling, radius, split
 
 _ROUNDING = 1e-26  # A state whose signal-to-noise ratio is lower reaches the readings only by rounding.
 
@@ -28,8 +28,8 @@ class Units(NamedTuple):
         noise = np.sqrt(np.diag(models[0].R))[:, None]
         effects = np.vstack([part for m in models for part in (m.B / states[:, None], m.D / noise)])
         inputs = _usable(1 / np.linalg.norm(effects, axis=0))
-        sights = np.hstack([part for m in models for part in (m.C * states, m.D * inputs)])
-        return Units(states, inputs, _usable(np.linalg.norm(sights, axis=1)))
+        output_effects = np.hstack([part for m in models for part in (m.C * states, m.D * inputs)])
+        return Units(states, inputs, _usable(np.linalg.norm(output_effects, axis=1)))
 
     def strip(self, model: LinearModel) -> System:
         x, u, y = self
@@ -42,8 +42,8 @@ class Units(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
-    """A plant, and the facts about its nominal model that several analyses need."""
+class NormalisedPlant:
+    """A plant, its nominal model without units, and the facts about it that several analyses need."""
 
     plant: Plant
     arrival_rate: float | None
@@ -58,12 +58,12 @@ class Subject:
         return self.units.strip(self.plant.model)
 
     @cached_property
-    def unobservable(self) -> Silence:
-        return silence(self.system.driven_by([]))
+    def unobservable(self) -> OutputNulling:
+        return output_nulling(self.system.driven_by([]))
 
     @cached_property
-    def stealth(self) -> Silence:
-        return silence(self.system)
+    def stealth(self) -> OutputNulling:
+        return output_nulling(self.system)
 
     @cached_property
     def late_commands(self) -> Floats:
@@ -80,7 +80,10 @@ def _reach(model: LinearModel) -> tuple[Floats, Floats]:
     n = len(model.A)
     A, nothing = model.A / max(1.0, radius(eigenvalues(model.A))), np.zeros((n, 0))
     C = model.C / np.sqrt(np.diag(model.R))[:, None]
-    seen, driven = Span(A.T, nothing, C.T @ C), Span(A, nothing, model.P0 + model.Q)
+    seen, driven = (
+        MultiStepTransition(A.T, nothing, C.T @ C),
+        MultiStepTransition(A, nothing, model.P0 + model.Q),
+    )
     return np.diag(seen.repeated(n).Q), np.diag(driven.repeated(n).Q)
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..arrays import Flags, Floats
-from ..parsing.matrices import root, symmetric
-from .normalised_plant import Subject
-from .subspaces import ON_CIRCLE, radius, silence
+from ..linalg import root, symmetric
+from .normalised_plant import NormalisedPlant
+from .subspaces import ON_CIRCLE, output_nulling, radius
 
 MOST_CHANNELS = 8
 """Up to so many separate channels, every pattern of arrivals is listed."""
@@ -31,7 +31,7 @@ class LossyFilter:
     The plant needs D = 0 and rank(CB) = q. The readings are whitened, and X is counted in `units`.
     """
 
-    def __init__(self, subject: Subject) -> None:
+    def __init__(self, subject: NormalisedPlant) -> None:
         model, (A, B, _, _) = subject.plant.model, subject.system
         (n, q), x = B.shape, subject.units.states
         self._system = subject.system
@@ -67,7 +67,7 @@ class LossyFilter:
         """
         limit = 1.0
         for j, pattern in enumerate(self.patterns):
-            growth = radius(silence(self._system.driven_by(np.flatnonzero(pattern).tolist())).zeros)
+            growth = radius(output_nulling(self._system.driven_by(np.flatnonzero(pattern).tolist())).zeros)
             likeliest = self._arrivals[j] / self.channels
             if growth > 1 + ON_CIRCLE and self.chances(likeliest)[j] > growth**-2:
                 crossing = likeliest and brentq(self._excess, 0, likeliest, args=(j, growth))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from .assessment import Assessment, doubling, listed, roots
-from .normalised_plant import Subject, Units
-from .subspaces import ON_CIRCLE, eigenvalues, involved, lasting, radius, silence
+from .normalised_plant import NormalisedPlant, Units
+from .subspaces import ON_CIRCLE, eigenvalues, involved, lasting, output_nulling, radius
 
 
-def stability(subject: Subject, assessment: Assessment) -> None:
+def stability(subject: NormalisedPlant, assessment: Assessment) -> None:
     poles = eigenvalues(subject.system.A)
-    what = "The plant" if subject.plant.nonlinear is None else "The linearisation"
+    what = "The plant" if subject.plant.dynamics.is_linear else "The linearisation"
     assessment.figures.update(poles=poles, stable=not lasting(poles).size)
     if radius(poles) > 1 + ON_CIRCLE:
         assessment.warning(
@@ -26,7 +26,7 @@ def stability(subject: Subject, assessment: Assessment) -> None:
         )
 
 
-def observability(subject: Subject, assessment: Assessment) -> None:
+def observability(subject: NormalisedPlant, assessment: Assessment) -> None:
     hidden, names = subject.unobservable, subject.plant.states.names
     assessment.figures.update(
         observable=not hidden.zeros.size,
@@ -52,7 +52,7 @@ def observability(subject: Subject, assessment: Assessment) -> None:
     blind = [
         name
         for name, model in subject.plant.modes.items()
-        if lasting(silence(Units.of(model).strip(model).driven_by([])).zeros).size
+        if lasting(output_nulling(Units.of(model).strip(model).driven_by([])).zeros).size
     ]
     if blind:
         assessment.warning(
@@ -62,7 +62,7 @@ def observability(subject: Subject, assessment: Assessment) -> None:
         )
 
 
-def command_visibility(subject: Subject, assessment: Assessment) -> None:
+def command_visibility(subject: NormalisedPlant, assessment: Assessment) -> None:
     names, late = subject.plant.inputs.names, subject.late_commands
     if not names:
         return

@@ -29,7 +29,7 @@ class System(NamedTuple):
         return System(self.A.T, self.C.T, self.B.T, self.D.T)
 
 
-class Silence(NamedTuple):
+class OutputNulling(NamedTuple):
     """How a system can move while its outputs stay zero."""
 
     states: Floats  # An orthonormal basis of the states from which some input keeps them zero.
@@ -67,11 +67,11 @@ def involved(names: Sequence[str], basis: Floats) -> list[str]:
     return [name for name, weight in zip(names, weights, strict=True) if weight > 1e-6 * weights.max()]
 
 
-def silence(system: System) -> Silence:
+def output_nulling(system: System) -> OutputNulling:
     reduced, states = _reduce(system)
     square, _ = _reduce(reduced.dual())
     zeros = eigenvalues(square.A - square.B @ np.linalg.solve(square.D, square.C))
-    return Silence(states, zeros, system.B.shape[1] - len(reduced.D))
+    return OutputNulling(states, zeros, system.B.shape[1] - len(reduced.D))
 
 
 def _reduce(system: System) -> tuple[System, Floats]:

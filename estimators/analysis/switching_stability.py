@@ -8,12 +8,12 @@ from ..methods.switched_observer.gains import observer_gains
 from ..models.linear import LinearModel
 from .assessment import Assessment, Severity
 from .matrix_products import always_decays, contraction_horizon
-from .normalised_plant import Subject, Units
+from .normalised_plant import NormalisedPlant, Units
 
 _MOST_ENTRIES = 1_000_000  # In all the matrices (17) together.
 
 
-def switching_stability(subject: Subject, assessment: Assessment) -> None:
+def switching_stability(subject: NormalisedPlant, assessment: Assessment) -> None:
     plant, models = subject.plant, list(subject.models.values())
     if not plant.modes:
         return

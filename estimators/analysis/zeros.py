@@ -3,13 +3,13 @@
 import numpy as np
 
 from .assessment import Assessment, doubling, listed, roots
-from .normalised_plant import Subject
+from .normalised_plant import NormalisedPlant
 from .subspaces import ON_CIRCLE, Roots, involved, lasting, radius
 
-_ANYWHERE = 1.3 + 0.7j  # A point that is no zero, but for a coincidence.
+_ANYWHERE = 1.3 + 0.7j  # An arbitrary point, which is almost surely not a zero.
 
 
-def zero_dynamics(subject: Subject, assessment: Assessment) -> None:
+def zero_dynamics(subject: NormalisedPlant, assessment: Assessment) -> None:
     plant = subject.plant
     if not plant.inputs:
         return
@@ -43,7 +43,7 @@ def zero_dynamics(subject: Subject, assessment: Assessment) -> None:
         )
 
 
-def _commands(subject: Subject, z: complex, directions: int) -> list[str]:
+def _commands(subject: NormalisedPlant, z: complex, directions: int) -> list[str]:
     """The inputs in the null space of the system matrix at z."""
     A, B, C, D = subject.system
     rows = np.linalg.svd(np.block([[A - z * np.eye(len(A)), B], [C, D]]))[2]

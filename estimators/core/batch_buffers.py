@@ -1,55 +1,49 @@
-"""The arrays of one block, from its samples to its results."""
+"""The arrays of one batch, from its samples to its results."""
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..kernels.compile import kernel, pinned, step
+from ..kernels.compile import kernel, step
 from ..plant.plant import Plant
-from .results import NO_CAUSE, Output, Report, Results, RowMaker
-from .sample_batch import Block
+from .results import NO_CAUSE, Output, ResultLayout, Results
+from .sample_batch import SampleBatch
 
 
-class Tray:
-    """`results` shares the arrays of `out`, and holds once `finish` has been called."""
+class BatchBuffers:
+    """A kernel reads `batch` and writes `out`. `results` is a view of `out`, valid after `finish`."""
 
-    def __init__(self, plant: Plant, report: Report, lines: Floats) -> None:
+    def __init__(self, plant: Plant, layout: ResultLayout, lines: Floats) -> None:
         count, n, q, m = len(lines), len(plant.states), len(plant.inputs), len(plant.outputs)
         self.lines = lines
-        self.block = Block(
+        self.batch = SampleBatch(
             np.empty((count, m)),
             np.empty((count + 1, q)),
             np.empty((count + 1, q), np.bool_),
             np.empty(count + 1),
         )
-        disturbances, biases = q * report.disturbance, m * report.sensor_bias
-        widths = (n, n, disturbances, disturbances, biases, len(report.hypotheses), 1, 1, 1)
-        self._numbers = np.zeros(count * sum(widths))
-        *tables, misfit, freedom, age = (
-            self._numbers[count * (end - width) : count * end].reshape(count, width)
-            for width, end in zip(widths, accumulate(widths), strict=True)
-        )
-        fields: list[Any] = [*tables, misfit[:, 0], freedom[:, 0], np.full(count, NO_CAUSE), age[:, 0]]
+        disturbances, biases = q * layout.disturbance, m * layout.sensor_bias
+        widths = (n, n, disturbances, disturbances, biases, len(layout.hypotheses))
+        fields: list[Any] = [np.zeros((count, width)) for width in widths]
+        fields += [np.zeros(count), np.zeros(count), np.full(count, NO_CAUSE), np.zeros(count)]
         out = self.out = Output(*fields)
         self.results = Results(
             k=np.empty(count, np.int64),
             x=out.x,
             x_std=out.x_variance,
-            disturbance=out.disturbance if report.disturbance else None,
-            disturbance_std=out.disturbance_variance if report.disturbance else None,
-            sensor_bias=out.sensor_bias if report.sensor_bias else None,
-            hypotheses=dict(zip(report.hypotheses, out.probabilities.T, strict=True)) or None,
+            disturbance=out.disturbance if layout.disturbance else None,
+            disturbance_std=out.disturbance_variance if layout.disturbance else None,
+            sensor_bias=out.sensor_bias if layout.sensor_bias else None,
+            hypotheses=dict(zip(layout.hypotheses, out.probabilities.T, strict=True)) or None,
             p_value=out.misfit,
             alarm=np.empty(count, np.bool_),
             cause=np.full(count, None, object),
             onset=out.age,
             restarted=np.zeros(count, np.bool_),
         )
-        self._causes = report.causes
+        self._causes = layout.causes
 
     def finish(self, first_k: int) -> None:
         """Turn what the kernel wrote into `results`."""
@@ -58,28 +52,6 @@ class Tray:
             results.cause[:] = np.array([*self._causes, None], object)[self.out.cause]
 
 
-class LoneTray(Tray):
-    """For one sample after another. Making a tray, or filling it through NumPy, costs more than a step."""
-
-    def __init__(self, plant: Plant, report: Report, width: int) -> None:
-        super().__init__(plant, report, np.empty((1, width)))
-        self._line = self.lines[0].data
-        written = (self._numbers, self.out.cause, self.results.restarted)
-        self._blanks = [(array.data, array.copy().data) for array in written]
-        self._row_maker = RowMaker(self.results)
-        self._table = self._numbers[None, :-2]  # With one sample, the fields lie side by side.
-
-    def load(self, line: Sequence[float | None]) -> None:
-        for memory, blank in self._blanks:
-            memory[:] = blank
-        for i, value in enumerate(line):
-            self._line[i] = math.nan if value is None else value
-
-    def rows(self) -> list[dict[str, Any]]:
-        return self._row_maker.rows(self._table)
-
-
-@pinned
 @kernel
 def _finish(k: Integers, first_k: int, out: Output, alarm: Flags) -> int:
     """In place: variances become deviations, the misfit its p-value, and the age an onset. Counts alarms."""

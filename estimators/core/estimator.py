@@ -8,24 +8,24 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ..arrays import Floats
 from ..errors import PlantError
-from ..kernels.compile import kernel, pinned
-from ..kernels.dynamics import Dynamics
-from ..kernels.linearisation import Curve
-from ..models.linear import LinearModel, Span
+from ..kernels.compile import kernel
+from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
 from ..plant.schema import Settings
-from . import gap_uncertainty, snapshots
-from .batch_buffers import LoneTray, Tray
-from .input_hold import Commands, hold
-from .results import NO_CAUSE, Output, Report, Results
-from .sample_batch import LARGEST_VALUE, Block
-from .sample_validation import Intake
+from . import gap_uncertainty
+from .batch_buffers import BatchBuffers
+from .input_hold import InputHold, hold
+from .limits import LARGEST_VALUE
+from .results import NO_CAUSE, Output, ResultLayout, Results
+from .sample_batch import SampleBatch
+from .sample_validation import SampleValidator
+from .snapshots import Arrays, Snapshot, refusing_damage
 
-# Variances, as multiples of `gaps.state_scale`.
+# Variances, as multiples of `gap_uncertainty.state_scale`.
 _WIDE = 1e6
 _WIDE_IF_NONLINEAR = 1e2  # A linearisation does not hold over a wider range.
 _DIVERGED = 1e14
@@ -38,19 +38,21 @@ class Estimator(ABC):
     """
 
     settings_type: ClassVar[type[Settings]]
+    snapshot_version: ClassVar[int]  # Goes up when `_memory` gains a key.
 
-    def __init__(self, plant: Plant, report: Report) -> None:
+    def __init__(self, plant: Plant, layout: ResultLayout) -> None:
         self.plant = plant
-        self._report = report
-        self._intake = Intake(len(plant.inputs), len(plant.outputs), plant.network.channels == "single")
-        self._dynamics = Dynamics.of(plant.model)
-        self._curve = plant.nonlinear.curve() if plant.nonlinear else Curve.none()
+        self._layout = layout
+        self._validator = SampleValidator(
+            len(plant.inputs), len(plant.outputs), plant.network.channels == "single"
+        )
+        self._dynamics, self._nonlinear, self._process_noise = plant.dynamics.kernel_arrays()
         self._scale = gap_uncertainty.state_scale(plant.model)
         self._limits = _DIVERGED * self._scale
-        self._commands = Commands.at_rest(plant.model.u0)
+        self._input_hold = InputHold.at_rest(plant.model.u0)
         self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
         self._origin = plant.model.x0.copy()
-        self._anchor = plant.model.x0.copy()  # The latest estimate, where a restart begins.
+        self._restart_point = plant.model.x0.copy()  # The latest estimate, where a restart begins.
 
     @property
     def next_k(self) -> int | None:
@@ -70,40 +72,52 @@ class Estimator(ABC):
         NaN is a missing reading in `y`, a held command in `u` and a silent IDS in `ids`. `rho` has one value
         a sample, or one for each command. `k` rises; a jump in it is a gap.
         """
-        lines = self._intake.lay_out(y, u, rho, ids, k, self.next_k or 0)
-        tray = Tray(self.plant, self._report, lines)
-        self._run(tray)
-        return tray.results
+        lines = self._validator.to_lines(y, u, rho, ids, k, self.next_k or 0)
+        buffers = BatchBuffers(self.plant, self._layout, lines)
+        self._run(buffers)
+        return buffers.results
 
     def run_lines(self, lines: Sequence[Sequence[float | None]]) -> list[dict[str, Any]]:
         """`run` and `Results.rows` for the service, whose samples are lines of plain values. None is NaN."""
-        if len(lines) == 1:
-            lone = self._lone_tray
-            lone.load(lines[0])
-            self._run(lone)
-            return lone.rows()
-        tray = Tray(self.plant, self._report, np.array(lines, np.float64).reshape(-1, self._intake.width))
-        self._run(tray)
-        return tray.results.rows()
+        buffers = BatchBuffers(
+            self.plant, self._layout, np.array(lines, np.float64).reshape(-1, self._validator.width)
+        )
+        self._run(buffers)
+        return buffers.results.rows()
 
     def snapshot(self) -> bytes:
         """Everything that the estimator remembers, as versioned JSON."""
-        return snapshots.encode(self.plant.kind, self._fingerprint, self._remembered())
+        content = Snapshot(self.snapshot_version, self._labels(), self._remembered())
+        return content.encode(self.plant.kind, self._fingerprint)
 
     def restore(self, snapshot: bytes) -> None:
         """Return to a snapshot taken with the same plant file, or raise `SnapshotError`."""
-        snapshots.decode_into(snapshot, self.plant.kind, self._fingerprint, self._remembered())
+        arrays = self._remembered()
+        with refusing_damage():
+            stored = Snapshot.decode(snapshot, self.plant.kind, self._fingerprint, arrays)
+            self._migrate(stored)
+            if stored.version < self.snapshot_version:  # Arrays that were added since start fresh.
+                fresh = type(self)(self.plant)._remembered()  # type: ignore[call-arg]
+                stored = stored._replace(arrays=fresh | stored.arrays)
+            stored.copy_into(arrays, self.snapshot_version)
 
     @abstractmethod
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        """The method's own state: arrays that it changes in place."""
+    def _memory(self) -> Arrays:
+        """The method's state, as arrays that it changes in place, under their keys in a snapshot."""
+
+    def _labels(self) -> dict[str, list[str]]:
+        """Names for the rows of `_memory`, where another release may have other rows."""
+        return {}
+
+    def _migrate(self, stored: Snapshot) -> None:  # noqa: B027
+        """Change the arrays of another release's snapshot to fit this estimator, which stays as it is."""
 
     @abstractmethod
     def _begin(self, x: Floats, P: Floats) -> None:
         """Forget everything, and take this as the belief about the next sample's state."""
 
     @abstractmethod
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
         """Run the kernel, without a prediction before the `first` sample since `_begin`.
 
         Returns the number of samples done, which is short if the filter diverged.
@@ -114,128 +128,121 @@ class Estimator(ABC):
         """The mean and covariance of the state."""
 
     @abstractmethod
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
-        """Predict over the steps of a gap, which `span` covers. `u` is the held command less u0."""
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
+        """Predict over a gap of so many steps, in which x becomes `gap.A @ x + gap.B @ u`."""
 
-    def _run(self, tray: Tray) -> None:
-        self._intake.admit(tray.lines, self._steps.item(1) + 1, tray.results.k, tray.block.y)
-        start, count = 0, len(tray.lines)
+    def _run(self, buffers: BatchBuffers) -> None:
+        self._validator.check_values(
+            buffers.lines, self._steps.item(1) + 1, buffers.results.k, buffers.batch.y
+        )
+        start, count = 0, len(buffers.lines)
         while start < count:
-            start = self._run_stretch(tray, start, count)
-        tray.finish(self._steps.item(0))
+            start = self._run_segment(buffers, start, count)
+        buffers.finish(self._steps.item(0))
 
-    def _run_stretch(self, tray: Tray, start: int, stop: int) -> int:
-        """Take samples from `start` for as long as one process noise serves. Returns where it stopped."""
-        k, latest = tray.results.k, self._steps.item(1)
+    def _run_segment(self, buffers: BatchBuffers, start: int, stop: int) -> int:
+        """Take samples from `start` while the process noise stays the same. Returns where it stopped."""
+        k, latest = buffers.results.k, self._steps.item(1)
         first = latest < 0
         if first:
             self._steps[0] = k[start]
         missed = 0 if first else k.item(start) - latest - 1
-        doubt = None
+        extra_noise = None
         if missed:
-            doubt = self._cross_gap(missed, tray.lines[start])
-        elif any(self._commands.doubt.tolist()):
-            B = self._around(self._belief()[0], self._commands.held)[0].B
-            doubt = B * self._commands.doubt @ B.T
-        if doubt is not None and (missed or self.plant.nonlinear):  # It holds for this one step.
-            stop = start + 1
-        stop = hold(self._commands, tray.lines, start, stop, tray.block)
-        if doubt is None:
-            self._run_guarded(tray, start, stop, first)
+            extra_noise = self._cross_gap(missed, buffers.lines[start])
+        elif any(self._input_hold.variance.tolist()):
+            B = self.plant.dynamics.linearise(self._belief()[0], self._input_hold.held)[0].B
+            extra_noise = B * self._input_hold.variance @ B.T
+        if extra_noise is not None and (missed or not self.plant.dynamics.is_linear):
+            stop = start + 1  # That noise is right for this one step only.
+        stop = hold(self._input_hold, buffers.lines, start, stop, buffers.batch)
+        if extra_noise is None:
+            self._run_guarded(buffers, start, stop, first)
         else:
-            noise = self._curve.extra_noise if self.plant.nonlinear else self._dynamics.Q
-            usual = noise.copy()
-            noise += doubt
-            self._run_guarded(tray, start, stop, first)
-            noise[:] = usual
+            usual = self._process_noise.copy()
+            self._process_noise += extra_noise
+            self._run_guarded(buffers, start, stop, first)
+            self._process_noise[:] = usual
         self._steps[1] = k.item(stop - 1)
         return stop
 
     def _cross_gap(self, missed: int, line: Floats) -> Floats | None:
         """Predict up to the step before this sample. Returns the covariance that unseen commands add."""
-        model, nonlinear, commands = self.plant.model, self.plant.nonlinear, self._commands
-        u, sent = commands.held - model.u0, line[self._intake.u]
-        latest = np.where((line[self._intake.rho] != 0) & ~np.isnan(sent), sent, commands.held)
+        dynamics, commands, sent = self.plant.dynamics, self._input_hold, line[self._validator.u]
+        latest = np.where((line[self._validator.rho] != 0) & ~np.isnan(sent), sent, commands.held)
         with np.errstate(all="ignore"):  # On overflow the kernel finds the filter diverged.
-            if nonlinear:
-                self._skip(
-                    nonlinear.across(model, self._belief()[0], commands.held, missed), np.append(u, 1), missed
-                )
-            else:
-                self._skip(Span(model.A, model.B, model.Q).repeated(missed), u, missed)
-            if not len(u):
+            self._skip(*dynamics.over_gap(self._belief()[0], commands.held, missed), missed)
+            if not len(sent):
                 return None
             x, P = self._belief()
-            model, following, _ = self._around(x, commands.held)
-            innovation = line[self._intake.y] - self._around(following, latest)[2]
-            reach = np.maximum(commands.reach(latest), np.sqrt(commands.doubt))
-            predicted = Span(model.A, model.B, model.Q).spread(P)
+            model, following, _ = dynamics.linearise(x, commands.held)
+            innovation = line[self._validator.y] - dynamics.linearise(following, latest)[2]
+            reach = np.maximum(commands.reach(latest), np.sqrt(commands.variance))
+            predicted = model.transition().propagate(P)
             variances = gap_uncertainty.command_variances(model, missed, reach, predicted, innovation)
-            commands.doubt[:] = np.nan_to_num(variances, posinf=0)
-            return gap_uncertainty.unseen_effect(model, missed, commands.doubt)
-
-    def _around(self, x: Floats, u: Floats) -> tuple[LinearModel, Floats, Floats]:
-        """The linear model that holds at (x, u), the next state, and the reading at x."""
-        model = self.plant.model
-        if self.plant.nonlinear:
-            return self.plant.nonlinear.around(model, x, u)
-        return (
-            model,
-            model.A @ x + model.B @ (u - model.u0),
-            model.y0 + model.C @ x + model.D @ (u - model.u0),
-        )
+            commands.variance[:] = np.nan_to_num(variances, posinf=0)
+            return gap_uncertainty.unseen_command_covariance(model, missed, commands.variance)
 
     def _require_linear(self) -> None:
-        if self.plant.nonlinear:
+        if not self.plant.dynamics.is_linear:
             raise PlantError(
                 f"estimator.kind: {self.plant.kind} needs a linear model; monitor takes this one"
             )
 
-    def _run_guarded(self, tray: Tray, start: int, stop: int, first: bool) -> None:
+    def _run_guarded(self, buffers: BatchBuffers, start: int, stop: int, first: bool) -> None:
         """Run the kernel. Where it diverges, begin again from the latest estimate with a wide covariance."""
-        block, out = tray.block, tray.out
-        at = start + self._filter(block.part(start, stop), out.part(start, stop), first)
+        batch, out = buffers.batch, buffers.out
+        at = start + self._filter(batch.part(start, stop), out.part(start, stop), first)
         while at < stop:
-            tray.results.restarted[at] = True
-            wide = np.diag((_WIDE_IF_NONLINEAR if self.plant.nonlinear else _WIDE) * self._scale)
+            buffers.results.restarted[at] = True
+            wide = np.diag((_WIDE if self.plant.dynamics.is_linear else _WIDE_IF_NONLINEAR) * self._scale)
             if at:
-                _drop_anchor(self._anchor, out.x, out.x_variance, at - 1, self._scale, self._origin)
-            self._begin(self._anchor, wide)
-            further = self._filter(block.part(at, stop), out.part(at, stop), True)
+                _save_restart_point(
+                    self._restart_point, out.x, out.x_variance, at - 1, self._scale, self._origin
+                )
+            self._begin(self._restart_point, wide)
+            further = self._filter(batch.part(at, stop), out.part(at, stop), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.
                 self._begin(self.plant.model.x0, wide)
-                block.y[at] = np.nan
-                further = self._filter(block.part(at, stop), out.part(at, stop), True)
+                batch.y[at] = np.nan
+                further = self._filter(batch.part(at, stop), out.part(at, stop), True)
             if not further:  # So does its command.
-                _write_ignorance(out, at, self._origin, np.diag(wide))
+                _write_unknown_result(out, at, self._origin, np.diag(wide))
             at += max(further, 1)
-        _drop_anchor(self._anchor, out.x, out.x_variance, stop - 1, self._scale, self._origin)
+        _save_restart_point(self._restart_point, out.x, out.x_variance, stop - 1, self._scale, self._origin)
 
-    def _remembered(self) -> dict[str, NDArray[Any]]:
-        commands = {f"commands.{name}": array for name, array in self._commands._asdict().items()}
-        return {"steps": self._steps, "anchor": self._anchor, **commands, **self._memory()}
-
-    @cached_property
-    def _lone_tray(self) -> LoneTray:
-        return LoneTray(self.plant, self._report, self._intake.width)
+    def _remembered(self) -> Arrays:
+        commands = self._input_hold
+        return {
+            "steps": self._steps,
+            "anchor": self._restart_point,
+            "commands.held": commands.held,
+            "commands.arrived": commands.arrived,
+            "commands.ids": commands.ids,
+            "commands.lowest": commands.lowest,
+            "commands.highest": commands.highest,
+            "commands.doubt": commands.variance,
+            **self._memory(),
+        }
 
     @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(self.plant.document, sort_keys=True).encode()).hexdigest()
 
 
-def _write_ignorance(out: Output, row: int, x: Floats, variance: Floats) -> None:
-    """For a sample of which nothing can be said, over whatever the kernel left."""
+def _write_unknown_result(out: Output, row: int, x: Floats, variance: Floats) -> None:
+    """Overwrite what the kernel left for a sample that the filter could not take."""
     out.x[row], out.x_variance[row] = x, variance
     out.disturbance[row] = out.disturbance_variance[row] = out.sensor_bias[row] = np.nan
     out.probabilities[row] = np.arange(out.probabilities.shape[1]) == 0
     out.freedom[row], out.cause[row] = 0, NO_CAUSE
 
 
-@pinned
 @kernel
-def _drop_anchor(anchor: Floats, x: Floats, variance: Floats, row: int, scale: Floats, x0: Floats) -> None:
+def _save_restart_point(
+    point: Floats, x: Floats, variance: Floats, row: int, scale: Floats, x0: Floats
+) -> None:
     """Note where a restart would begin: at the estimate, or at x0 for a state that is already lost."""
-    for i in range(len(anchor)):
+    for i in range(len(point)):
         known = variance[row, i] < _WIDE * scale[i] and abs(x[row, i]) < LARGEST_VALUE
-        anchor[i] = x[row, i] if known else x0[i]
+        point[i] = x[row, i] if known else x0[i]

@@ -1,4 +1,4 @@
-"""The held command ū, and what is known of it after a gap."""
+"""The zero-order hold: the command ū that stays in force until the next arrives."""
 
 import math
 from typing import NamedTuple
@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..kernels.compile import kernel, pinned, step
-from .sample_batch import IDS, Block, K
+from ..kernels.compile import kernel, step
+from .sample_batch import IDS, K, SampleBatch
 
 
-class Commands(NamedTuple):
+class InputHold(NamedTuple):
     """What the latest sample said about the step that follows it."""
 
     held: Floats
@@ -18,13 +18,13 @@ class Commands(NamedTuple):
     ids: Floats
     lowest: Floats  # The range of the commands so far.
     highest: Floats
-    doubt: Floats  # The variance of ū: above zero from a gap until that command next arrives.
+    variance: Floats  # The variance of ū: above zero from a gap until that command next arrives.
 
     @staticmethod
-    def at_rest(u0: Floats) -> "Commands":
+    def at_rest(u0: Floats) -> "InputHold":
         q = len(u0)
         arrived = np.ones(q, dtype=np.bool_)
-        return Commands(
+        return InputHold(
             u0.copy(), arrived, np.full(1, np.nan), np.full(q, np.inf), np.full(q, -np.inf), np.zeros(q)
         )
 
@@ -34,16 +34,15 @@ class Commands(NamedTuple):
         return np.asarray(np.fmax.reduce([*distances, np.zeros(len(latest))]))
 
 
-@pinned
 @kernel
-def hold(commands: Commands, lines: Floats, start: int, stop: int, block: Block) -> int:
-    """Consume lines from `start`, and write their held commands into the block. Returns where it stopped.
+def hold(commands: InputHold, lines: Floats, start: int, stop: int, batch: SampleBatch) -> int:
+    """Consume lines from `start`, and write their held commands into the batch. Returns where it stopped.
 
-    That is at `stop`, at a gap, or after a sample that ends a doubt.
+    That is at `stop`, at a gap, or after a sample that brings a command which a gap had made uncertain.
     """
     q = len(commands.held)
     u, rho = lines.shape[1] - 2 * q, lines.shape[1] - q
-    _write(commands, block, start)
+    _write(commands, batch, start)
     for i in range(start, stop):
         if i > start and lines[i, K] - lines[i - 1, K] != 1.0:
             return i
@@ -54,17 +53,17 @@ def hold(commands: Commands, lines: Floats, start: int, stop: int, block: Block)
                 commands.held[j] = lines[i, u + j]
                 commands.lowest[j] = min(commands.lowest[j], commands.held[j])
                 commands.highest[j] = max(commands.highest[j], commands.held[j])
-                settled = settled or commands.doubt[j] > 0.0
-                commands.doubt[j] = 0.0
-        _write(commands, block, i + 1)
+                settled = settled or commands.variance[j] > 0.0
+                commands.variance[j] = 0.0
+        _write(commands, batch, i + 1)
         if settled:
             return i + 1
     return stop
 
 
 @step
-def _write(commands: Commands, block: Block, row: int) -> None:
-    block.ids[row] = commands.ids[0]
+def _write(commands: InputHold, batch: SampleBatch, row: int) -> None:
+    batch.ids[row] = commands.ids[0]
     for j in range(len(commands.held)):
-        block.u[row, j] = commands.held[j]
-        block.arrived[row, j] = commands.arrived[j]
+        batch.u[row, j] = commands.held[j]
+        batch.arrived[row, j] = commands.arrived[j]

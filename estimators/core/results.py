@@ -34,7 +34,7 @@ class Output(NamedTuple):
         return Output(*fields)
 
 
-class Report(NamedTuple):
+class ResultLayout(NamedTuple):
     """Which parts of a result a method fills, and the names behind its indices."""
 
     causes: Sequence[str]
@@ -69,57 +69,32 @@ class Results:
 
     def rows(self) -> list[dict[str, Any]]:
         """The results as the service sends them: plain Python values, with None for NaN."""
-        return RowMaker(self).rows()
+        nothing = [None] * len(self)
+        onsets = zip(self.onset.tolist(), self.alarm.tolist(), strict=True)
+        probabilities = zip(*(nullable(p.tolist()) for p in (self.hypotheses or {}).values()), strict=True)
 
+        def vectors(table: Floats | None) -> Sequence[object]:
+            if table is None:
+                return nothing
+            return [nullable(row) if math.isnan(sum(row)) else row for row in table.tolist()]
 
-class RowMaker:
-    """Makes rows from one table of all the numbers, since a call to NumPy costs more than a row does."""
-
-    def __init__(self, results: Results) -> None:
-        self._results = results
-        self._names = tuple(results.hypotheses or ())
-        vectors = (
-            results.x,
-            results.x_std,
-            results.disturbance,
-            results.disturbance_std,
-            results.sensor_bias,
-        )
-        self._columns = [vector for vector in vectors if vector is not None]
-        self._columns += [*(results.hypotheses or {}).values(), results.p_value]
-        self._places: list[Any] = []
-        stop = 0
-        for vector in vectors:
-            start, stop = stop, stop if vector is None else stop + vector.shape[1]
-            self._places.append(None if vector is None else slice(start, stop))
-        self._places.append(slice(stop, -1))
-
-    def rows(self, table: Floats | None = None) -> list[dict[str, Any]]:
-        """`table` has the fields from `x` to `p_value` side by side, if the caller already has them so."""
-        results, names, rows = self._results, self._names, []
-        x, x_std, disturbance, disturbance_std, sensor_bias, hypotheses = self._places
-        for i, line in enumerate((np.column_stack(self._columns) if table is None else table).tolist()):
-            if math.isnan(sum(line)):
-                line = nullable(line)
-            alarm = results.alarm.item(i)
-            rows.append(
-                {
-                    "k": results.k.item(i),
-                    "t": None,
-                    "x": line[x],
-                    "x_std": line[x_std],
-                    "disturbance": disturbance and line[disturbance],
-                    "disturbance_std": disturbance_std and line[disturbance_std],
-                    "sensor_bias": sensor_bias and line[sensor_bias],
-                    "hypotheses": dict(zip(names, line[hypotheses])) or None,  # noqa: B905
-                    "p_value": line[-1],
-                    "alarm": alarm,
-                    "cause": results.cause.item(i) if alarm else None,
-                    "onset": int(results.onset.item(i)) if alarm else None,
-                    "restarted": results.restarted.item(i),
-                }
-            )
-        return rows
+        columns: dict[str, Sequence[object]] = {
+            "k": self.k.tolist(),
+            "t": nothing,
+            "x": vectors(self.x),
+            "x_std": vectors(self.x_std),
+            "disturbance": vectors(self.disturbance),
+            "disturbance_std": vectors(self.disturbance_std),
+            "sensor_bias": vectors(self.sensor_bias),
+            "hypotheses": [dict(zip(self.hypotheses or (), p, strict=True)) for p in probabilities]
+            or nothing,
+            "p_value": nullable(self.p_value.tolist()),
+            "alarm": self.alarm.tolist(),
+            "cause": self.cause.tolist(),
+            "onset": [int(onset) if alarm else None for onset, alarm in onsets],
+            "restarted": self.restarted.tolist(),
+        }
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def nullable(values: list[float]) -> list[float | None]:

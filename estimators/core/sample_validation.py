@@ -1,4 +1,4 @@
-"""Checks a block of samples as a whole, before any of it is used."""
+"""Checks a batch of samples as a whole, before any of it is used."""
 
 import math
 
@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Integers
 from ..errors import SampleError
-from ..kernels.compile import kernel, pinned
-from .sample_batch import IDS, LARGEST_K, LARGEST_VALUE, VALUES, K
+from ..kernels.compile import kernel
+from .limits import LARGEST_K, LARGEST_VALUE
+from .sample_batch import IDS, VALUES, K
 
-_SOUND, _HUGE_Y, _HUGE_U, _ODD_K, _EARLY_K, _ODD_RHO, _SPLIT_RHO, _ODD_IDS = range(8)
+_VALID, _HUGE_Y, _HUGE_U, _INVALID_K, _EARLY_K, _INVALID_RHO, _SPLIT_RHO, _INVALID_IDS = range(8)
 
 
-class Intake:
-    """Both steps raise `SampleError`: one for the shapes of what a caller gave, and one for its values."""
+class SampleValidator:
+    """`to_lines` checks the shapes of what a caller gave, and `check_values` its numbers."""
 
     def __init__(self, inputs: int, outputs: int, single_channel: bool) -> None:
         self._inputs, self._outputs, self._single = inputs, outputs, single_channel
@@ -23,7 +24,7 @@ class Intake:
         self.u = slice(self.y.stop, self.y.stop + inputs)
         self.rho = slice(self.u.stop, self.width)
 
-    def lay_out(
+    def to_lines(
         self,
         y: ArrayLike,
         u: ArrayLike | None,
@@ -43,15 +44,15 @@ class Intake:
         lines[:, self.rho] = np.nan if rho is None else _arrivals(rho, count, q)
         return lines
 
-    def admit(self, lines: Floats, next_k: int, k: Integers, y: Floats) -> None:
+    def check_values(self, lines: Floats, next_k: int, k: Integers, y: Floats) -> None:
         """Check the lines, and copy their steps into `k` and their readings into `y`."""
-        fault, i, j = _admit(lines, next_k, self._single, k, y)
-        if fault == _SOUND:
+        fault, i, j = _check_values(lines, next_k, self._single, k, y)
+        if fault == _VALID:
             return
         if fault in (_HUGE_Y, _HUGE_U):
             field = "y" if fault == _HUGE_Y else "u"
             raise SampleError(f"{field}[{i}][{j}]: expected a finite number within ±{LARGEST_VALUE:g}")
-        if fault == _ODD_K:
+        if fault == _INVALID_K:
             raise SampleError(f"k: expected whole numbers from 0 to {LARGEST_K}")
         if fault == _EARLY_K and i == 0:
             raise SampleError(f"k: expected {next_k} or later, got {k[0]}")
@@ -59,13 +60,12 @@ class Intake:
             raise SampleError(f"k: expected it to rise, got {k[i]} after {k[i - 1]}")
         if fault == _SPLIT_RHO:
             raise SampleError("rho: expected one value for all commands, since network.channels is single")
-        field, value = ("rho", lines[i, self.rho][j]) if fault == _ODD_RHO else ("ids", lines[i, IDS])
+        field, value = ("rho", lines[i, self.rho][j]) if fault == _INVALID_RHO else ("ids", lines[i, IDS])
         raise _not_a_flag(field, value)
 
 
-@pinned
 @kernel
-def _admit(lines: Floats, next_k: int, single: bool, k: Integers, y: Floats) -> tuple[int, int, int]:
+def _check_values(lines: Floats, next_k: int, single: bool, k: Integers, y: Floats) -> tuple[int, int, int]:
     """Returns the first fault in the values, its row and its column."""
     u = VALUES + y.shape[1]
     q = (lines.shape[1] - u) // 2
@@ -77,22 +77,22 @@ def _admit(lines: Floats, next_k: int, single: bool, k: Integers, y: Floats) -> 
             if abs(y[i, j]) > LARGEST_VALUE:
                 return _HUGE_Y, i, j
         if not (0 <= line[K] <= LARGEST_K and line[K] == np.floor(line[K])):
-            return _ODD_K, i, 0
+            return _INVALID_K, i, 0
         k[i] = int(line[K])
         if k[i] < next_k:
             return _EARLY_K, i, 0
         next_k = k[i] + 1
         for j in range(q):
             if (line[rho + j] != 0.0) & (line[rho + j] != 1.0) & (not math.isnan(line[rho + j])):
-                return _ODD_RHO, i, j
+                return _INVALID_RHO, i, j
         for j in range(q):
             if abs(line[u + j]) > LARGEST_VALUE:
                 return _HUGE_U, i, j
             if single and (line[rho + j] == 0.0) != (line[rho] == 0.0):
                 return _SPLIT_RHO, i, j
         if not (line[IDS] == 0.0 or line[IDS] == 1.0 or math.isnan(line[IDS])):
-            return _ODD_IDS, i, 0
-    return _SOUND, 0, 0
+            return _INVALID_IDS, i, 0
+    return _VALID, 0, 0
 
 
 def _not_a_flag(field: str, value: float) -> SampleError:
@@ -120,7 +120,7 @@ def _arrivals(given: ArrayLike, count: int, inputs: int) -> Floats:
     values = _numbers("rho", given)
     if values.shape not in ((count, inputs), (count,), (count, 1)):
         raise SampleError(f"rho: expected shape ({count},) or ({count}, {inputs}), got {values.shape}")
-    # Without inputs the lines have no place for it, so `_admit` cannot check it.
+    # Without inputs the lines have no place for it, so `_check_values` cannot check it.
     if not inputs and (odd := values[(values != 0) & (values != 1) & ~np.isnan(values)]).size:
         raise _not_a_flag("rho", odd[0])
     return values if values.ndim == 2 else values[:, None]

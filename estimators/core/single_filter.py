@@ -1,12 +1,13 @@
 """The base of the methods that hold one belief about the state."""
 
 from collections.abc import Iterator
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from numpy.typing import NDArray
 
 from ..arrays import Floats
 from .estimator import Estimator
+from .snapshots import Arrays
 
 
 class Belief(Protocol):
@@ -20,8 +21,6 @@ class Belief(Protocol):
 
     def __iter__(self) -> Iterator[NDArray[Any]]: ...
 
-    def _asdict(self) -> dict[str, Any]: ...
-
 
 State = TypeVar("State", bound=Belief)
 
@@ -29,10 +28,11 @@ State = TypeVar("State", bound=Belief)
 class SingleFilter(Estimator, Generic[State]):
     """All that it remembers is in `_state`, where everything but x and P begins at zero."""
 
+    snapshot_keys: ClassVar[tuple[str, ...]]  # One for each field of `_state`, in order.
     _state: State
 
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._state._asdict()
+    def _memory(self) -> Arrays:
+        return dict(zip(self.snapshot_keys, self._state, strict=True))
 
     def _begin(self, x: Floats, P: Floats) -> None:
         for array in self._state:

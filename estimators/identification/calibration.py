@@ -7,12 +7,12 @@ from scipy.signal import lfilter
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from ..methods.monitor.ewma_alarm import Window, alarm_share
+from ..linalg import inverse
+from ..loading import parse_plant
+from ..methods.monitor.ewma_alarm import EwmaAlarm, alarm_share
 from ..methods.monitor.settings import MonitorSettings
 from ..methods.registry import create_estimator
 from ..models.linear import LinearModel
-from ..parsing.matrices import inverse
-from ..plant.plant import parse_plant
 from .residuals import folds, misfits, robust_covariance
 
 WINDOW = 8
@@ -62,7 +62,9 @@ def calibrate(
         settings["window"] = window | {"alone": True}
     else:
         settings["tolerance"] = tolerance
-    return settings, alarm_share(Window(float(WINDOW), window["usual"], window["limit"], True), mean_squares)
+    return settings, alarm_share(
+        EwmaAlarm(float(WINDOW), window["usual"], window["limit"], True), mean_squares
+    )
 
 
 def _unfamiliarity(errors: Floats, floor: Floats) -> Floats:
@@ -91,7 +93,7 @@ def _limit(mean_squares: Floats, usual: float, rate: float) -> float:
     low, high = 1e-3, 1e4
     for _ in range(30):
         middle = (low * high) ** 0.5
-        too_many = alarm_share(Window(float(WINDOW), usual, middle, True), mean_squares) > rate
+        too_many = alarm_share(EwmaAlarm(float(WINDOW), usual, middle, True), mean_squares) > rate
         low, high = (middle, high) if too_many else (low, middle)
     return high
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..core.sample_batch import LARGEST_VALUE
+from ..core.limits import LARGEST_VALUE
 from ..errors import FitError
 from .autoregression import fit_autoregression, hold_missing, usable
 from .calibration import calibrate, supported_rate

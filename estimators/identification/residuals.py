@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats
-from ..parsing.matrices import correlation_of, inverse
+from ..linalg import correlation_of, inverse
 
 _FOLDS = 5
 _WILD = 3.0  # A row's mean square, beyond which its weight falls.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..parsing.matrices import inverse
+from ..linalg import inverse
 from .autoregression import Autoregression, companion
 
 _DIGITS = 8

@@ -3,49 +3,8 @@
 import math
 
 from ..arrays import Floats
-from . import simd
 from .compile import step
-
-
-@step
-def dot(a: Floats, b: Floats) -> float:
-    """Over the length of a."""
-    return float(simd.dot(a, b))
-
-
-@step
-def add(target: Floats, factor: float, source: Floats) -> None:
-    """target += factor source, over the length of source."""
-    simd.add(target, factor, source)
-
-
-@step
-def assign(target: Floats, factor: float, source: Floats) -> None:
-    """target = factor source, over the length of source."""
-    simd.assign(target, factor, source)
-
-
-@step
-def fill(target: Floats, value: float) -> None:
-    simd.fill(target, value)
-
-
-@step
-def combine(target: Floats, weights: Floats, M: Floats) -> None:
-    """target = weightsᵀ M, over as many rows as there are weights."""
-    simd.combine(target, weights, M)
-
-
-@step
-def sum_squares(target: Floats, M: Floats) -> None:
-    """target = the diagonal of Mᵀ M."""
-    simd.sum_squares(target, M)
-
-
-@step
-def add_product(M: Floats, factor: float, column: Floats, row: Floats) -> None:
-    """M += factor column rowᵀ, in as many rows as the column has."""
-    simd.add_product(M, factor, column, row)
+from .simd import add_product, assign, dot
 
 
 @step

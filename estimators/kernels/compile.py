@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import sys
 import tempfile
 from collections.abc import Callable
@@ -13,7 +14,7 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_PACKAGE = Path(__file__).parents[1]
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 # Kernels work on preallocated arrays, so they go without reference counting (`_nrt`), which would cost
 # more than the arithmetic of a small plant. A division by zero gives infinity, which the kernels notice.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
@@ -25,7 +26,7 @@ def step(function: Function) -> Function:
 
 
 def inlined_step(function: Function) -> Function:
-    """A step that only chooses between others. Not compiling it by itself saves compiling them twice."""
+    """A step that only calls other steps. Numba inlines its source, which saves compiling those twice."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
@@ -44,25 +45,6 @@ def kernel(function: Function) -> Function:
         numba.config.CACHE_LOCATOR_CLASSES = locators
 
 
-def pinned(compiled: Function) -> Function:
-    """A kernel that Numba checks the arguments of only once. Later ones must have the same types and layouts.
-
-    Working out the type of some tuples of arrays takes far longer than a small plant's step.
-    """
-    entry: Callable[..., Any] | None = None
-
-    def call(*arguments: object) -> Any:
-        nonlocal entry
-        if entry is not None:
-            return entry(*arguments)
-        result = compiled(*arguments)
-        versions = list(cast(Any, compiled).overloads.values())
-        entry = versions[0].entry_point if len(versions) == 1 else compiled
-        return result
-
-    return cast(Function, call)
-
-
 @cache
 def cache_folder() -> Path | None:
     """LOOPWARDEN_CACHE, or else the user's cache folder. None if it cannot be written."""
@@ -79,17 +61,35 @@ def cache_folder() -> Path | None:
     return folder
 
 
+def reachable_sources(source: Path) -> list[Path]:
+    """A module and all that it imports from this project, directly or not. Such imports are all relative."""
+    found, waiting = {source}, [source]
+    while waiting:
+        imported = _imported_by(waiting.pop()) - found
+        found |= imported
+        waiting += imported
+    return sorted(found)
+
+
+@cache
+def _imported_by(source: Path) -> frozenset[Path]:
+    files = []
+    for dots, module, names in _RELATIVE_IMPORT.findall(source.read_text(encoding="utf-8")):
+        base = source.parents[len(dots) - 1].joinpath(*module.split("."))
+        for path in (base, *(base / name for name in re.findall(r"\w+", names))):  # A name may be a module.
+            files += [path.with_suffix(".py"), path / "__init__.py"]
+    return frozenset(file for file in files if file.is_file())
+
+
 class Locator:
-    """Tells Numba to file a kernel under the content of its sources.
+    """Tells Numba to cache a kernel under a hash of every source file that it can reach.
 
     Numba's own cache looks only at the file that defines a kernel, so it would go on using old machine
     code after a shared step changed.
     """
 
     def __init__(self, source: Path) -> None:
-        shared = [*sorted(_PACKAGE.glob("kernels/*.py")), *sorted(_PACKAGE.glob("core/*.py"))]
-        own = sorted(source.parent.glob("*.py")) if source.parents[1].name == "methods" else [source]
-        content = b"".join(path.read_bytes() for path in shared + own) + numba.__version__.encode()
+        content = b"".join(map(Path.read_bytes, reachable_sources(source))) + numba.__version__.encode()
         self._digest = hashlib.sha256(content).hexdigest()[:16]
 
     @classmethod

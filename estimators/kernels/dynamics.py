@@ -2,12 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ..arrays import Floats
-from ..models.linear import LinearModel
-from .algebra import add, multiply
+from .algebra import multiply
 from .compile import step
+from .simd import add
 
 
 class Dynamics(NamedTuple):
@@ -23,15 +21,6 @@ class Dynamics(NamedTuple):
     offset: Floats
     drift_at_zero: Floats
     offset_at_zero: Floats
-
-    @staticmethod
-    def of(model: LinearModel) -> "Dynamics":
-        A, B, C, D, Q, R = (
-            np.array(M, order="C") for M in (model.A, model.B, model.C, model.D, model.Q, model.R)
-        )
-        return Dynamics(
-            A, B, C, D, Q, R, np.zeros(len(A)), np.zeros(len(C)), -B @ model.u0, model.y0 - D @ model.u0
-        )
 
 
 @step

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..models.linear import LinearModel
-from .algebra import add, add_outer, assign, copy_matrix, dot, fill, normalise
+from .algebra import add_outer, copy_matrix, normalise
 from .compile import step
 from .dynamics import Dynamics
 from .kalman_steps import Workspace, correct, log_determinant, predict
+from .simd import add, assign, dot, fill
 
 
 class Models(NamedTuple):
@@ -32,24 +32,18 @@ class Models(NamedTuple):
     offset_at_zero: Floats
 
     @staticmethod
-    def of(models: Sequence[LinearModel]) -> "Models":
-        each = [Dynamics.of(model) for model in models]
+    def of(each: Sequence[Dynamics]) -> "Models":
         return Models(*(np.array([getattr(one, name) for one in each]) for name in Models._fields))
 
 
-def read_alike(a: LinearModel, b: LinearModel) -> bool:
-    """Whether two models expect the same reading of a state, so that only a step can tell them apart."""
-    return np.array_equal(a.C, b.C) and np.array_equal(a.D, b.D) and np.array_equal(a.y0, b.y0)
-
-
 class Chain(NamedTuple):
-    """How the models follow one another."""
+    """The Markov chain over the models."""
 
     log_transitions: Floats  # From the row's model to the column's.
     shared: int  # The number of leading states that all models have in common.
     fresh_mean: Floats  # For each model, of the states that only its family has.
     fresh_variance: Floats
-    families: Integers  # Each model's. Plain modes have one each.
+    families: Integers  # The family of each model. A plain mode is a family by itself.
 
 
 class Bank(NamedTuple):
@@ -64,6 +58,11 @@ class Bank(NamedTuple):
     @staticmethod
     def allocate(models: int, states: int) -> "Bank":
         return Bank(np.zeros((models, states)), np.zeros((models, states, states)), *np.zeros((3, models)))
+
+    def stored(self) -> dict[str, Floats]:
+        """The arrays under their keys in a snapshot."""
+        weights = {"log_probabilities": self.log_probabilities, "probabilities": self.probabilities}
+        return {"x": self.x, "P": self.P, **weights, "ages": self.ages}
 
 
 class Scratch(NamedTuple):
@@ -80,12 +79,12 @@ class Scratch(NamedTuple):
 
 
 @step
-def load_step(models: Models, j: int, u: Floats, doubt: Floats, dynamics: Dynamics) -> None:
-    """Make `dynamics` the step of model j under the command u, with `doubt` added to the shared part of Q."""
+def load_step(models: Models, j: int, u: Floats, extra_noise: Floats, dynamics: Dynamics) -> None:
+    """Make `dynamics` the step of model j under the command u. `extra_noise` is added to its Q."""
     copy_matrix(dynamics.A, models.A[j])
     copy_matrix(dynamics.Q, models.Q[j])
-    for i in range(len(doubt)):
-        add(dynamics.Q[i], 1.0, doubt[i])
+    for i in range(len(extra_noise)):
+        add(dynamics.Q[i], 1.0, extra_noise[i])
     for i in range(len(dynamics.drift)):
         dynamics.drift[i] = dot(u, models.B[j, i]) + models.drift_at_zero[j, i]
 
@@ -116,7 +115,7 @@ def mix(chain: Chain, bank: Bank, scratch: Scratch) -> None:
         for i in range(count):
             scratch.log_weights[i] = bank.log_probabilities[i] + chain.log_transitions[i, j]
             reachable = reachable or scratch.log_weights[i] > -math.inf
-        if not reachable:  # It goes on by itself, so that its numbers stay finite.
+        if not reachable:  # No model leads here. The filter runs on unmixed, so that it stays finite.
             scratch.log_weights[j] = 0.0
         total = normalise(scratch.log_weights, scratch.weights)
         mixed.log_probabilities[j] = total if reachable else -math.inf
@@ -160,11 +159,11 @@ def _carried(chain: Chain, bank: Bank, i: int, j: int, row: int) -> float:
 
 @step
 def predict_all(
-    models: Models, bank: Bank, u: Floats, doubt: Floats, dynamics: Dynamics, work: Workspace
+    models: Models, bank: Bank, u: Floats, extra_noise: Floats, dynamics: Dynamics, work: Workspace
 ) -> None:
     """Predict each filter by its own model. `dynamics` is scratch of the models' size."""
     for j in range(len(bank.x)):
-        load_step(models, j, u, doubt, dynamics)
+        load_step(models, j, u, extra_noise, dynamics)
         predict(dynamics, bank.x[j], bank.P[j], work)
 
 

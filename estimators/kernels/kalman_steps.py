@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Integers
-from . import simd
-from .algebra import add, add_product, assign, combine, dot, fill, multiply, symmetrise
+from .algebra import multiply, symmetrise
 from .compile import step
 from .dynamics import Dynamics
+from .simd import add, add_product, assign, combine, dot, fill, zeros
 
 LARGEST_STATE = 1e140
 
@@ -29,7 +29,7 @@ class Workspace(NamedTuple):
     rows: Floats  # T C
     gains: Floats
     weights: Floats  # One over the deviation of each whitened reading's innovation.
-    residual: Floats  # C x + offset - y: the innovation with its sign turned, whitened once corrected.
+    residual: Floats  # C x + offset - y: minus the innovation. `correct` whitens it.
     raw: Floats
     square: Floats
     vector: Floats
@@ -40,8 +40,7 @@ class Workspace(NamedTuple):
         """A mean and a row of P may have a padded `width`, with further entries that no output reads."""
         n, m = states, outputs
         gains, square, vector, other = (
-            simd.zeros(*rows, width) if width else np.zeros((*rows, n))
-            for rows in ((m,), (width or n,), (), ())
+            zeros(*rows, width) if width else np.zeros((*rows, n)) for rows in ((m,), (width or n,), (), ())
         )
         arrays = np.zeros((m, m)), np.zeros((m, n)), gains, *np.zeros((3, m)), square, vector, other
         return Workspace(np.zeros(m, dtype=np.int64), np.full(1, -1, dtype=np.int64), *arrays)

@@ -2,7 +2,7 @@
 
 LLVM vectorises a loop for long arrays: it tests for overlap, and leaves up to 31 entries to a remainder loop.
 A plant's rows are shorter than that. Here a row is taken 8 entries at a time and then 4, 2 and 1, which LLVM
-maps to whatever registers the processor has. Rows must be contiguous, and either the same or apart.
+maps to whatever registers the processor has. Rows must be contiguous, and must not overlap in part.
 """
 
 import math
@@ -18,13 +18,18 @@ from numba.extending import intrinsic
 from ..arrays import Floats
 
 _WIDTH = 8
-_WIDEST = 32  # For a sum over rows, which otherwise waits on its own latest addition.
+_WIDEST = 32  # For a sum over rows: several independent sums hide the latency of an addition.
 _DOUBLE = ir.DoubleType()
 _FUSED = ("contract",)  # A product and a sum may be rounded once.
 
+_Reducing = Callable[[Floats, Floats], float]
+_Scaling = Callable[[Floats, float, Floats], None]
+_Combining = Callable[[Floats, Floats, Floats], None]
+_Updating = Callable[[Floats, float, Floats, Floats], None]
+
 
 def padded(length: int) -> int:
-    """The next length that leaves no narrow pieces."""
+    """The length rounded up to whole vectors."""
     return -(-length // _WIDTH) * _WIDTH
 
 
@@ -37,7 +42,7 @@ def zeros(*shape: int) -> Floats:
 
 
 def widened(rows: Floats, length: int) -> Floats:
-    """A copy in such rows, with room for `length` entries."""
+    """A copy in padded rows, with room for `length` entries."""
     wide = zeros(*rows.shape[:-1], length)
     wide[..., : rows.shape[-1]] = rows
     return wide
@@ -55,8 +60,8 @@ class _Rows:
     def load(self, at: Any, width: int, row: Any = None) -> Any:
         return self._builder.load(self._address(at, width, row), align=8)
 
-    def store(self, lanes: Any, at: Any, row: Any = None) -> None:
-        self._builder.store(lanes, self._address(at, lanes.type.count, row), align=8)
+    def store(self, vector: Any, at: Any, row: Any = None) -> None:
+        self._builder.store(vector, self._address(at, vector.type.count, row), align=8)
 
     def entry(self, at: Any) -> Any:
         return self._builder.load(self._builder.gep(self._data, [at]))
@@ -110,8 +115,8 @@ def _sweep(builder: Any, length: Any, piece: Callable[[Any, int], None], widest:
             piece(builder.and_(length, length.type(-2 * width)), width)
 
 
-def _pick(builder: Any, lanes: Any, which: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.VectorType(ir.IntType(32), len(which))(which))
+def _pick(builder: Any, vector: Any, which: list[int]) -> Any:
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), len(which))(which))
 
 
 def _spread(builder: Any, number: Any, width: int) -> Any:
@@ -163,14 +168,14 @@ def _fill(builder: Any, target: _Rows, value: Any) -> None:
 
 
 def _sum_rows(builder: Any, target: _Rows, M: _Rows, rows: Any, weigh: Callable[[Any, Any], Any]) -> None:
-    """target = the sum of the first rows of M, each times `weigh(row, lanes)`."""
+    """target = the sum of the first rows of M, each times `weigh(row, vector)`."""
 
     def piece(at: Any, width: int) -> None:
         total = _running_sum(builder, width)
 
         def take(row: Any) -> None:
-            lanes = M.load(at, width, row)
-            builder.store(_plus_product(builder, builder.load(total), weigh(row, lanes), lanes), total)
+            vector = M.load(at, width, row)
+            builder.store(_plus_product(builder, builder.load(total), weigh(row, vector), vector), total)
 
         _repeat(builder, rows, 1, take)
         target.store(builder.load(total), at)
@@ -179,14 +184,14 @@ def _sum_rows(builder: Any, target: _Rows, M: _Rows, rows: Any, weigh: Callable[
 
 
 def _combine(builder: Any, target: _Rows, weights: _Rows, M: _Rows) -> None:
-    def weigh(row: Any, lanes: Any) -> Any:
-        return _spread(builder, weights.entry(row), lanes.type.count)
+    def weigh(row: Any, vector: Any) -> Any:
+        return _spread(builder, weights.entry(row), vector.type.count)
 
     _sum_rows(builder, target, M, weights.length, weigh)
 
 
 def _sum_squares(builder: Any, target: _Rows, M: _Rows) -> None:
-    _sum_rows(builder, target, M, M.rows, lambda _, lanes: lanes)
+    _sum_rows(builder, target, M, M.rows, lambda _, vector: vector)
 
 
 def _add_product(builder: Any, M: _Rows, factor: Any, column: _Rows, line: _Rows) -> None:
@@ -202,10 +207,15 @@ def _add_product(builder: Any, M: _Rows, factor: Any, column: _Rows, line: _Rows
     _sweep(builder, M.length, piece)
 
 
-dot = intrinsic(lambda _, a, b: _primitive(_dot, 1, 1, result=types.float64))
-add = intrinsic(lambda _, target, factor, source: _primitive(_add, 1, 0, 1))
-assign = intrinsic(lambda _, target, factor, source: _primitive(_assign, 1, 0, 1))
-fill = intrinsic(lambda _, target, value: _primitive(_fill, 1, 0))
-combine = intrinsic(lambda _, target, weights, M: _primitive(_combine, 1, 1, 2))
-sum_squares = intrinsic(lambda _, target, M: _primitive(_sum_squares, 1, 2))
-add_product = intrinsic(lambda _, M, factor, column, line: _primitive(_add_product, 2, 0, 1, 1))
+# aᵀ b, over the length of a.
+dot: _Reducing = intrinsic(lambda _, a, b: _primitive(_dot, 1, 1, result=types.float64))
+# target += factor source and target = factor source, over the length of source.
+add: _Scaling = intrinsic(lambda _, target, factor, source: _primitive(_add, 1, 0, 1))
+assign: _Scaling = intrinsic(lambda _, target, factor, source: _primitive(_assign, 1, 0, 1))
+fill: Callable[[Floats, float], None] = intrinsic(lambda _, target, value: _primitive(_fill, 1, 0))
+# target = weightsᵀ M, over as many rows as there are weights.
+combine: _Combining = intrinsic(lambda _, target, weights, M: _primitive(_combine, 1, 1, 2))
+# target = the diagonal of Mᵀ M.
+sum_squares: Callable[[Floats, Floats], None] = intrinsic(lambda _, target, M: _primitive(_sum_squares, 1, 2))
+# M += factor column rowᵀ, in as many rows as the column has.
+add_product: _Updating = intrinsic(lambda _, M, factor, column, row: _primitive(_add_product, 2, 0, 1, 1))

@@ -8,12 +8,12 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from ..core.results import NO_CAUSE, Output, Report
-from ..core.sample_batch import Block
+from ..core.results import NO_CAUSE, Output, ResultLayout
+from ..core.sample_batch import SampleBatch
 from ..core.single_filter import SingleFilter
-from ..errors import DocumentError, PlantError
-from ..kernels.algebra import add, add_outer, assign, copy_matrix, dot, fill, log_sum, multiply
-from ..kernels.compile import kernel, pinned, step
+from ..errors import PlantError
+from ..kernels.algebra import add_outer, copy_matrix, log_sum, multiply
+from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics
 from ..kernels.kalman_steps import (
     Workspace,
@@ -25,9 +25,10 @@ from ..kernels.kalman_steps import (
     whiten,
     write_state,
 )
-from ..kernels.linearisation import Curve, set_reading, set_step
+from ..kernels.linearisation import NonlinearTerms, set_reading, set_step
+from ..kernels.simd import add, assign, dot, fill
 from ..models.attack_signatures import settled_covariance
-from ..models.linear import LinearModel, Span
+from ..models.linear import LinearModel, MultiStepTransition
 from ..parsing import matrices
 from ..parsing.validation import Covariance, Share
 from ..plant.plant import Plant
@@ -35,6 +36,7 @@ from ..plant.schema import Settings
 
 NOMINAL, INJECTED, BLOCKED, UNEXPLAINED = range(4)
 _BLOCKED_AS = ("missing", "zeros", "previous")
+_AS_MISSING, _AS_ZEROS = 0, 1
 _USUAL_BOUND = 10.0  # Deviations of a reading's noise.
 _USUAL_SLACK = 0.01
 
@@ -53,7 +55,7 @@ class Rules(NamedTuple):
     chance: float  # That a sample which is not blocked is falsified.
     blockable: bool
     blocked_as: int
-    slack: float  # l
+    slack: float  # l, the bound on the linearisation's relative error.
     inflation: float  # (1 + p ε)(1 + l)
     clean_R: Floats
     R: Floats  # Of a reading that is, or may be, falsified.
@@ -83,6 +85,8 @@ class AttackEkf(SingleFilter[State]):
     """
 
     settings_type = AttackEkfSettings
+    snapshot_version = 1
+    snapshot_keys = ("x", "P", "previous", "streak")
     example: ClassVar = {
         "model": {"kind": "nonlinear", "f": ["sin(x1)"], "h": ["x1"], "Q": 1, "R": 1, "P0": 1}
     }
@@ -92,7 +96,7 @@ class AttackEkf(SingleFilter[State]):
         assert isinstance(settings, AttackEkfSettings)
         bound, names = settings.method == "bound", ["nominal", "injected", "blocked"]
         super().__init__(
-            plant, Report([*names, "unexplained"], () if bound else names, sensor_bias=not bound)
+            plant, ResultLayout([*names, "unexplained"], () if bound else names, sensor_bias=not bound)
         )
         if settings.injection_rate + settings.dos_rate >= 1:
             raise PlantError("estimator: expected injection_rate and dos_rate to sum to less than 1")
@@ -104,50 +108,34 @@ class AttackEkf(SingleFilter[State]):
         slack, inflation, R = 0.0, 1.0, model.R + ellipsoid / m
         if bound:
             given = settings.linearisation_error
-            slack = float(_USUAL_SLACK * bool(plant.nonlinear) if given is None else given)
+            slack = float(_USUAL_SLACK * (not plant.dynamics.is_linear) if given is None else given)
             inflation, R = _tightest_bound(model, chance, slack, ellipsoid, self._scale)
-            self._curve.Pi[:] *= 2  # xᵀΓx ≤ 2 x̂ᵀΓx̂ + 2 eᵀΓe, since e need not be orthogonal to x̂.
+            self._nonlinear.Pi[:] *= 2  # xᵀΓx ≤ 2 x̂ᵀΓx̂ + 2 eᵀΓe, since e need not be orthogonal to x̂.
         limits = np.append(np.inf, chdtri(np.arange(1, m + 1), settings.false_alarm_rate))
         blocked_as = _BLOCKED_AS.index(settings.blocked_as)
-        self._rules = Rules(
-            bound, chance, settings.dos_rate > 0, blocked_as, slack, inflation, model.R, R, limits
-        )
+        rules = Rules(bound, chance, settings.dos_rate > 0, blocked_as, slack, inflation, model.R, R, limits)
         self._state = State(np.zeros(n), np.zeros((n, n)), np.full(m, np.nan), np.zeros(1))
-        self._scratch = Scratch(np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros((m, m)))
-        self._work = Workspace.allocate(n, m)
-        self._kernel = pinned(_run)
+        scratch = Scratch(np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros((m, m)))
+        work = Workspace.allocate(n, m)
+        self._parts = self._nonlinear, self._dynamics, rules, self._limits, self._state, work, scratch
         self._begin(model.x0, model.P0)
 
     def _begin(self, x: Floats, P: Floats) -> None:
         self._state.x[:], self._state.P[:], self._state.streak[:] = x, P, 0
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return self._kernel(
-            self._curve,
-            self._dynamics,
-            self._rules,
-            self._limits,
-            self._state,
-            self._work,
-            self._scratch,
-            block,
-            out,
-            first,
-        )
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        return _run(self._parts, batch, out, first)
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         state = self._state
-        state.x[:], state.P[:], state.streak[:] = span.A @ state.x + span.B @ u, span.spread(state.P), 0
+        state.x[:], state.P[:], state.streak[:] = gap.A @ state.x + gap.B @ u, gap.propagate(state.P), 0
 
 
 def _radii(settings: AttackEkfSettings, model: LinearModel) -> Floats:
     given, key, m = settings.injection_bound, "estimator.injection_bound", len(model.R)
     if given is None:
         return np.asarray(_USUAL_BOUND * np.sqrt(np.diag(model.R)))
-    try:
-        radii = matrices.vector(key, given if isinstance(given, list) else [given] * m, m, "output")
-    except DocumentError as error:
-        raise PlantError(str(error)) from None
+    radii = matrices.vector(key, given if isinstance(given, list) else [given] * m, m, "output")
     if radii.min() < 0:
         raise PlantError(f"{key}: expected no negative number, got {radii.min():g}")
     return radii
@@ -172,29 +160,22 @@ def _tightest_bound(
     return min(map(terms, np.geomspace(0.01, 10, 19).tolist()), key=size)
 
 
+Parts = tuple[NonlinearTerms, Dynamics, Rules, Floats, State, Workspace, Scratch]
+
+
 @kernel
-def _run(
-    curve: Curve,
-    dynamics: Dynamics,
-    rules: Rules,
-    limits: Floats,
-    state: State,
-    work: Workspace,
-    scratch: Scratch,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    nonlinear, dynamics, rules, limits, state, work, scratch = parts
     x, P = state.x, state.P
-    for i in range(len(block.y)):
+    for i in range(len(batch.y)):
         if i > 0 or not first:
-            set_step(curve, dynamics, x, P, block.u[i])
+            set_step(nonlinear, dynamics, x, P, batch.u[i])
             _scale(P, (1.0 + rules.slack) ** 2)
             predict(dynamics, x, P, work)
             if diverged(x, P, limits):
                 return i
-        set_reading(curve, dynamics, x, block.u[i + 1], work)
-        count = _unblock(rules, state, block.y[i], scratch.y)
+        set_reading(nonlinear, dynamics, x, batch.u[i + 1], work)
+        count = _take_readings(rules, state, batch.y[i], scratch.y)
         copy_matrix(scratch.R, rules.R)
         if rules.bound and count:
             _cover_reading(dynamics.C, P, rules.slack, scratch.R, work)
@@ -217,20 +198,20 @@ def _run(
         state.streak[0] = state.streak[0] + 1 if misfit > rules.chi_square[count] else 0
         out.freedom[i], out.age[i] = count, state.streak[0] - 1
         out.cause[i] = cause if state.streak[0] > 0 else NO_CAUSE
-    return len(block.y)
+    return len(batch.y)
 
 
 @step
-def _unblock(rules: Rules, state: State, y: Floats, readings: Floats) -> int:
+def _take_readings(rules: Rules, state: State, y: Floats, readings: Floats) -> int:
     """Copy the readings, or none if they are what a blocked sample looks like. Returns how many there are."""
     count = alike = 0
     for j in range(len(y)):
         readings[j] = y[j]
         if not math.isnan(y[j]):
             count += 1
-            alike += y[j] == (0.0 if rules.blocked_as == 1 else state.previous[j])
+            alike += y[j] == (0.0 if rules.blocked_as == _AS_ZEROS else state.previous[j])
             state.previous[j] = y[j]
-    return 0 if rules.blocked_as > 0 and alike == count else count
+    return 0 if rules.blocked_as != _AS_MISSING and alike == count else count
 
 
 @step

@@ -1,32 +1,31 @@
 """The intermittent unknown-input filter of Keller et al. (2016) and Chabir et al. (2018)."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..arrays import Flags, Floats
 from ..core.estimator import Estimator
-from ..core.results import NO_CAUSE, Output, Report
-from ..core.sample_batch import Block
+from ..core.results import NO_CAUSE, Output, ResultLayout
+from ..core.sample_batch import SampleBatch
+from ..core.snapshots import Arrays
 from ..errors import PlantError
-from ..kernels.algebra import add, add_outer, assign, combine, dot, fill
-from ..kernels.compile import kernel, pinned, step
+from ..kernels.algebra import add_outer
+from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics
 from ..kernels.kalman_steps import Workspace, absorb, correct, correct_column, diverged
-from ..kernels.simd import padded, widened, zeros
-from ..models.linear import Span
-from ..parsing.matrices import correlation_of, inverse
+from ..kernels.simd import add, assign, combine, dot, fill, padded, widened, zeros
+from ..linalg import correlation_of, inverse
+from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
 from ..plant.schema import Settings
 
 _DEPENDENT = 1e-12  # The share of a signature's energy below which it is a mix of the others.
-# In usual deviations of a channel's estimate: the prior that stands in for "anything" while missing readings
-# hide the channel, and the deviation beyond which its estimate is not reported.
-_ANYTHING = 1e3
-_UNKNOWN = 30.0
+# Standard deviations, as multiples of the usual one of a channel's estimate.
+_DIFFUSE = 1e3  # Of the prior on a channel that missing readings hide.
+_UNKNOWN = 30.0  # Above this, the estimate is reported as null.
 
 
 class IntermittentInputSettings(Settings):
@@ -68,33 +67,33 @@ class IntermittentInput(Estimator):
     """
 
     settings_type = IntermittentInputSettings
+    snapshot_version = 1
 
     def __init__(self, plant: Plant) -> None:
         n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
-        super().__init__(plant, Report(causes=plant.channels[:q], disturbance=True))
+        super().__init__(plant, ResultLayout(causes=plant.channels[:q], disturbance=True))
         self._require_linear()
         settings, model = plant.settings, plant.model
         assert isinstance(settings, IntermittentInputSettings)
         deviations = _usual_deviations(plant)
         width = padded(n + q)
         F = np.block([[model.A, model.B], [np.zeros((q, n)), np.eye(q)]])
-        self._transition = Transition(
+        transition = Transition(
             F[:n].copy(), widened(F.T, width), widened(model.B.T, width), widened(-model.B @ model.u0, width)
         )
         self._dynamics.offset[:] = model.y0
         self._channels = Channels(
-            self._transition.F_columns[n:],
+            transition.F_columns[n:],
             deviations,
             -float(ndtri(settings.false_alarm_rate / (2 * q))),
             settings.use_acks,
         )
         self._state = State(zeros(width), zeros(n + q, width), np.zeros(q))
-        self._work = Workspace.allocate(n, m, width)
-        self._kernel = pinned(_run)
-        self._columns = zeros(q + 1, padded(m + q) + width)
+        work, columns = Workspace.allocate(n, m, width), zeros(q + 1, padded(m + q) + width)
+        self._parts = self._dynamics, transition, self._channels, self._limits, self._state, work, columns
         self._begin(model.x0, model.P0)
 
-    def _memory(self) -> dict[str, NDArray[Any]]:
+    def _memory(self) -> Arrays:
         X, P, streaks = self._state
         return {"X": X[: len(P)], "P": P[:, : len(P)], "streaks": streaks}
 
@@ -106,40 +105,31 @@ class IntermittentInput(Estimator):
         if self._steps[0] >= 0:
             self._forget_disturbances()
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return self._kernel(
-            self._dynamics,
-            self._transition,
-            self._channels,
-            self._limits,
-            self._state,
-            self._work,
-            self._columns,
-            block,
-            out,
-            first,
-        )
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        return _run(self._parts, batch, out, first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         n = len(self.plant.states)
         return self._state.X[:n], self._state.P[:n, :n]
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         """In a gap the attacker may have changed ν at any step, so it is taken as unknown throughout."""
-        state, (n, q), model = self._state, span.B.shape, self.plant.model
-        F = np.block([[span.A, span.B], [np.zeros((q, n)), np.eye(q)]])
-        wide = (_ANYTHING * self._channels.deviations) ** 2
+        state, (n, q), model = self._state, gap.B.shape, self.plant.model
+        F = np.block([[gap.A, gap.B], [np.zeros((q, n)), np.eye(q)]])
+        wide = (_DIFFUSE * self._channels.deviations) ** 2
         X, P = state.X[: n + q], state.P[:, : n + q]
         X[:] = F @ X
-        X[:n] += span.B @ u
+        X[:n] += gap.B @ u
         P[:] = F @ P @ F.T
-        P[:n, :n] += Span(model.A, model.B, model.Q + model.B * wide @ model.B.T).repeated(steps).Q
+        P[:n, :n] += (
+            MultiStepTransition(model.A, model.B, model.Q + model.B * wide @ model.B.T).repeated(steps).Q
+        )
         self._forget_disturbances()
         state.streaks[state.streaks > 0] += steps
 
     def _forget_disturbances(self) -> None:
         n, P = len(self.plant.states), self._state.P
-        P[n:, n : len(P)] += np.diag((_ANYTHING * self._channels.deviations) ** 2)
+        P[n:, n : len(P)] += np.diag((_DIFFUSE * self._channels.deviations) ** 2)
 
 
 def _usual_deviations(plant: Plant) -> Floats:
@@ -164,28 +154,21 @@ def _usual_deviations(plant: Plant) -> Floats:
     return np.sqrt(np.diag(inverse(information)))
 
 
+Parts = tuple[Dynamics, Transition, Channels, Floats, State, Workspace, Floats]
+
+
 @kernel
-def _run(
-    dynamics: Dynamics,
-    transition: Transition,
-    channels: Channels,
-    limits: Floats,
-    state: State,
-    work: Workspace,
-    columns: Floats,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    dynamics, transition, channels, limits, state, work, columns = parts
     X, P, n = state.X, state.P, len(limits)
-    for i in range(len(block.y)):
+    for i in range(len(batch.y)):
         free = 0
         if i > 0 or not first:
-            free = _release(channels, block.arrived[i], state, columns)
-            _predict(transition, dynamics.Q, X, P, block.u[i], work)
+            free = _release(channels, batch.arrived[i], state, columns)
+            _predict(transition, dynamics.Q, X, P, batch.u[i], work)
             if diverged(X, P, limits):
                 return i
-        out.misfit[i] = correct(dynamics, X, P, block.y[i], work)
+        out.misfit[i] = correct(dynamics, X, P, batch.y[i], work)
         readings = out.freedom[i] = work.taken[0]
         if free:
             out.misfit[i], used = _estimate_inputs(channels, state, work, columns[:free], columns[-1])
@@ -197,7 +180,7 @@ def _run(
         for j in range(len(P) - n):
             out.disturbance[i, j], out.disturbance_variance[i, j] = X[n + j], P[n + j, n + j]
         _test(channels, state, readings < len(work.seen), out, i)
-    return len(block.y)
+    return len(batch.y)
 
 
 @step
@@ -248,7 +231,7 @@ def _estimate_inputs(
         fill(columns[j, :evidence], 0.0)
         correct_column(columns[j, evidence:], columns[j], work)
         if rank < len(columns):
-            columns[j, m + j] = 1.0 / _ANYTHING
+            columns[j, m + j] = 1.0 / _DIFFUSE
     fill(mean, 0.0)
     assign(mean, 1.0, work.residual)
     assign(mean[evidence:], 1.0, state.X)

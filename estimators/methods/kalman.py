@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..arrays import Floats
-from ..core.results import NO_CAUSE, Output, Report
-from ..core.sample_batch import Block
+from ..core.results import NO_CAUSE, Output, ResultLayout
+from ..core.sample_batch import SampleBatch
 from ..core.single_filter import SingleFilter
-from ..kernels.compile import kernel, pinned, step
+from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics
 from ..kernels.kalman_steps import (
     Workspace,
@@ -21,8 +21,8 @@ from ..kernels.kalman_steps import (
     predict,
     write_state,
 )
-from ..kernels.linearisation import Curve, set_reading, set_step
-from ..models.linear import Span
+from ..kernels.linearisation import NonlinearTerms, set_reading, set_step
+from ..models.linear import MultiStepTransition
 from ..parsing.validation import Positive
 from ..plant.plant import Plant
 from ..plant.schema import Settings
@@ -61,10 +61,12 @@ class Kalman(SingleFilter[State]):
     """
 
     settings_type = KalmanSettings
+    snapshot_version = 1
+    snapshot_keys = ("x", "P", "sums", "ages", "streak")
 
     def __init__(self, plant: Plant) -> None:
         n, m = len(plant.states), len(plant.outputs)
-        super().__init__(plant, Report(causes=[*plant.channels[-m:], "unexplained"]))
+        super().__init__(plant, ResultLayout(causes=[*plant.channels[-m:], "unexplained"]))
         settings = plant.settings
         assert isinstance(settings, KalmanSettings)
         rate = settings.false_alarm_rate / (2 if settings.test == "both" else 1)
@@ -75,51 +77,43 @@ class Kalman(SingleFilter[State]):
         self._tests = Tests(chi_square, cusum, float(settings.drift))
         self._state = State(np.zeros(n), np.zeros((n, n)), np.zeros((m, 2)), np.zeros((m, 2)), np.zeros(1))
         self._work = Workspace.allocate(n, m)
-        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return self._kernel(
-            self._curve, self._dynamics, self._tests, self._limits, self._state, self._work, block, out, first
-        )
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        parts = self._nonlinear, self._dynamics, self._tests, self._limits, self._state, self._work
+        return _run(parts, batch, out, first)
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         state = self._state
-        state.x[:], state.P[:] = span.A @ state.x + span.B @ u, span.spread(state.P)
+        state.x[:], state.P[:] = gap.A @ state.x + gap.B @ u, gap.propagate(state.P)
         state.ages[state.sums > 0] += steps
         state.streak[state.streak > 0] += steps
 
 
+Parts = tuple[NonlinearTerms, Dynamics, Tests, Floats, State, Workspace]
+
+
 @kernel
-def _run(
-    curve: Curve,
-    dynamics: Dynamics,
-    tests: Tests,
-    limits: Floats,
-    state: State,
-    work: Workspace,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    nonlinear, dynamics, tests, limits, state, work = parts
     x, P = state.x, state.P
-    for i in range(len(block.y)):
+    for i in range(len(batch.y)):
         if i > 0 or not first:
-            set_step(curve, dynamics, x, P, block.u[i])
+            set_step(nonlinear, dynamics, x, P, batch.u[i])
             predict(dynamics, x, P, work)
             if diverged(x, P, limits):
                 return i
-        set_reading(curve, dynamics, x, block.u[i + 1], work)
+        set_reading(nonlinear, dynamics, x, batch.u[i + 1], work)
         if tests.cusum < math.inf:
-            _accumulate(dynamics, tests, state, block.y[i], work)
-        out.misfit[i] = correct(dynamics, x, P, block.y[i], work)
+            _accumulate(dynamics, tests, state, batch.y[i], work)
+        out.misfit[i] = correct(dynamics, x, P, batch.y[i], work)
         out.freedom[i] = work.taken[0]
         if diverged(x, P, limits) or math.isnan(out.misfit[i]):
             return i
         write_state(x, P, out.x[i], out.x_variance[i])
         state.streak[0] = state.streak[0] + 1 if out.misfit[i] > tests.chi_square[work.taken[0]] else 0
         out.cause[i], out.age[i] = _verdict(tests, state)
-    return len(block.y)
+    return len(batch.y)
 
 
 @step

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..kernels.compile import Locator, cache_folder
-from ..plant.plant import parse_plant
+from ..plant.plant import build_plant
 from .monitor import loop
-from .registry import ESTIMATORS, create_estimator
+from .registry import ESTIMATORS, create_estimator, parse_settings
 
 _SLOWEST = "monitor"  # It takes about as long to compile as all the others together.
 
@@ -31,7 +31,7 @@ def _exercise(kind: str) -> None:
     """A method that cannot run on this tiny plant has an `example`: the keys of a plant file to put in."""
     model = {"A": [[0.5]], "B": [[1]], "C": [[1]], "Q": 1, "R": 1, "P0": 1}
     document = {"period": 1, "outputs": ["y"], "model": model, "estimator": {"kind": kind}}
-    plant = parse_plant(document | getattr(ESTIMATORS[kind], "example", {}))
+    plant = build_plant(document | getattr(ESTIMATORS[kind], "example", {}), parse_settings)
     create_estimator(plant).run(y=[0, 0], k=[0, 2])
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..core.estimator import Estimator
-from ..errors import DocumentError
+from ..errors import DocumentError, PlantError
 from ..parsing.validation import describe, validate
 from ..plant.plant import Plant
 from ..plant.schema import EstimatorSection, Settings
@@ -38,4 +38,7 @@ def parse_settings(section: EstimatorSection) -> Settings:
 def create_estimator(plant: Plant) -> Estimator:
     """The estimator that the plant file asks for. Raises `PlantError` if it cannot work on this model."""
     method: Callable[[Plant], Estimator] = ESTIMATORS[plant.kind]
-    return method(plant)
+    try:
+        return method(plant)
+    except DocumentError as error:
+        raise PlantError(str(error)) from None

@@ -8,11 +8,11 @@ from pydantic import Field
 from scipy.special import ndtri
 
 from ..arrays import Floats
-from ..core.results import NO_CAUSE, Output, Report
-from ..core.sample_batch import Block
+from ..core.results import NO_CAUSE, Output, ResultLayout
+from ..core.sample_batch import SampleBatch
 from ..core.single_filter import SingleFilter
-from ..kernels.algebra import add, assign, copy_matrix, dot
-from ..kernels.compile import kernel, pinned, step
+from ..kernels.algebra import copy_matrix
+from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
 from ..kernels.kalman_steps import (
     Workspace,
@@ -24,7 +24,8 @@ from ..kernels.kalman_steps import (
     predict,
     write_state,
 )
-from ..models.linear import Span
+from ..kernels.simd import add, assign, dot
+from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
 from ..plant.schema import Settings
 
@@ -66,10 +67,12 @@ class SampleMean(SingleFilter[State]):
     """
 
     settings_type = SampleMeanSettings
+    snapshot_version = 1
+    snapshot_keys = ("x", "P", "averages", "variances", "cross", "scores", "ages", "alarm_age")
 
     def __init__(self, plant: Plant) -> None:
         n, m = len(plant.states), len(plant.outputs)
-        super().__init__(plant, Report(causes=plant.channels[-m:], sensor_bias=True))
+        super().__init__(plant, ResultLayout(causes=plant.channels[-m:], sensor_bias=True))
         self._require_linear()
         settings = plant.settings
         assert isinstance(settings, SampleMeanSettings)
@@ -80,58 +83,50 @@ class SampleMean(SingleFilter[State]):
         self._state = State(*(np.zeros(shape) for shape in shapes))
         self._trial = np.zeros(n), np.zeros((n, n))
         self._work = Workspace.allocate(n, m)
-        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        return self._kernel(
-            self._dynamics, self._tests, self._limits, self._state, self._trial, self._work, block, out, first
-        )
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        parts = self._dynamics, self._tests, self._limits, self._state, self._trial, self._work
+        return _run(parts, batch, out, first)
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         state = self._state
-        state.x[:], state.P[:] = span.A @ state.x + span.B @ u, span.spread(state.P)
-        state.cross[:] = state.cross @ span.A.T
+        state.x[:], state.P[:] = gap.A @ state.x + gap.B @ u, gap.propagate(state.P)
+        state.cross[:] = state.cross @ gap.A.T
         state.ages[state.ages > 0] += steps
         state.alarm_age[state.alarm_age > 0] += steps
 
 
+Parts = tuple[Dynamics, Tests, Floats, State, tuple[Floats, Floats], Workspace]
+
+
 @kernel
-def _run(
-    dynamics: Dynamics,
-    tests: Tests,
-    limits: Floats,
-    state: State,
-    trial: tuple[Floats, Floats],
-    work: Workspace,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    dynamics, tests, limits, state, trial, work = parts
     x, P = state.x, state.P
-    for i in range(len(block.y)):
+    for i in range(len(batch.y)):
         if i > 0 or not first:
-            prepare_step(dynamics, x, block.u[i])
+            prepare_step(dynamics, x, batch.u[i])
             predict(dynamics, x, P, work)
             if diverged(x, P, limits):
                 return i
             for j in range(len(state.cross)):
                 for w in range(len(tests.rates)):
                     advance(dynamics.A, state.cross[j, w], work)
-        prepare_reading(dynamics, x, block.u[i + 1])
+        prepare_reading(dynamics, x, batch.u[i + 1])
         for j in range(len(state.cross)):
-            out.sensor_bias[i, j] = innovation(dynamics, x, block.y[i], j)
+            out.sensor_bias[i, j] = innovation(dynamics, x, batch.y[i], j)
             _average(dynamics, tests, state, j, out.sensor_bias[i, j], work)
         assign(trial[0], 1.0, x)  # A correction yields the misfit; this one is made on a copy.
         copy_matrix(trial[1], P)
-        out.misfit[i] = correct(dynamics, trial[0], trial[1], block.y[i], work)
+        out.misfit[i] = correct(dynamics, trial[0], trial[1], batch.y[i], work)
         out.freedom[i] = work.taken[0]
         if math.isnan(out.misfit[i]):
             return i
         write_state(x, P, out.x[i], out.x_variance[i])
         out.cause[i] = _verdict(tests, state)
         out.age[i] = state.alarm_age[0] - 1
-    return len(block.y)
+    return len(batch.y)
 
 
 @step

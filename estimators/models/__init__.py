@@ -1,1 +1,1 @@
-"""Linear and nonlinear dynamics."""
+"""Linear and nonlinear models, behind the one interface in `base`."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..parsing.matrices import inverse, symmetric
+from ..linalg import inverse, symmetric
 from .linear import LinearModel
 
 _DOUBLINGS = 12  # The filter counts as settled after 2¹² steps.
@@ -42,9 +42,9 @@ def step_signatures(model: LinearModel, scale: Floats, steps: int) -> Floats:
     unit = np.sqrt(np.diag(precision))
     values, vectors = np.linalg.eigh(precision / np.outer(unit, unit))
     whitener = np.sqrt(values.clip(0))[:, None] * vectors.T * unit
-    push = np.hstack([model.B, np.zeros((n, m))])
-    sight = np.hstack([model.D, np.eye(m)])
-    loop, drive = model.A - gain @ model.C, push - gain @ sight
+    state_effect = np.hstack([model.B, np.zeros((n, m))])
+    output_effect = np.hstack([model.D, np.eye(m)])
+    loop, drive = model.A - gain @ model.C, state_effect - gain @ output_effect
 
     # The error of the prediction is e(t+1) = loop e(t) + drive, so e(t+s) = loopˢ e(t) + e(s) from rest.
     errors, power = np.zeros((1, n, q + m)), loop
@@ -52,5 +52,5 @@ def step_signatures(model: LinearModel, scale: Floats, steps: int) -> Floats:
         while len(errors) <= steps:
             errors = np.concatenate([errors, power @ errors + (loop @ errors[-1] + drive)])
             power = power @ power
-        errors = np.where(sight.any(axis=0), errors[:steps], errors[1 : steps + 1])
-        return np.asarray(np.nan_to_num(whitener @ (model.C @ errors + sight), posinf=0, neginf=0))
+        errors = np.where(output_effect.any(axis=0), errors[:steps], errors[1 : steps + 1])
+        return np.asarray(np.nan_to_num(whitener @ (model.C @ errors + output_effect), posinf=0, neginf=0))

@@ -1,17 +1,18 @@
-"""The nonlinear model: its linearisation at a point, and its motion over a gap."""
+"""The nonlinear model: its linearisation at a point, and its transition over a gap."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..kernels.autodiff import Tape
 from ..kernels.compile import kernel
 from ..kernels.dynamics import Dynamics
-from ..kernels.linearisation import Curve, linearise_reading, linearise_step
-from .linear import LinearModel, Span
+from ..kernels.linearisation import NonlinearTerms, linearise_reading, linearise_step
+from .linear import LinearModel, MultiStepTransition
 
-_FOLLOWED = 500  # Steps of a gap that are integrated one by one.
+_INTEGRATED_STEPS = 500  # Steps of a gap that are integrated one by one.
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,53 +21,60 @@ class NonlinearModel:
 
     f: Tape
     h: Tape
-    Q: Floats
     Pi: Floats
     Gamma: Floats
     period: float  # Zero in discrete time.
-    inputs: int
+    base: LinearModel  # Holds Q, R, P0 and the operating point. Its A, B, C and D are zero.
 
-    def curve(self) -> Curve:
-        return Curve.make(self.f, self.h, self.Q, self.Pi, self.Gamma, self.period, self.inputs)
+    is_linear: ClassVar[bool] = False
 
-    def feed_through(self) -> list[bool]:
-        """For each input, whether h mentions it."""
-        used = {*self.h.operations[:, 1:3].flat, *self.h.outputs[:, 2]}
-        return [len(self.Q) + j in used for j in range(self.inputs)]
-
-    def around(self, model: LinearModel, x: Floats, u: Floats) -> tuple[LinearModel, Floats, Floats]:
-        """`model` with the Jacobians and the noise at (x, u); the next state; and the reading at x."""
-        local = Dynamics.of(model)
-        _linearise(self.curve(), local, x.copy(), np.zeros_like(local.A), u.copy())
+    def linearise(self, x: Floats, u: Floats) -> tuple[LinearModel, Floats, Floats]:
+        local = self.base.affine()
+        _linearise(self._terms(), local, x.copy(), np.zeros_like(local.A), u.copy())
         with np.errstate(all="ignore"):
             following, reading = local.A @ x + local.drift, local.C @ x + local.offset
-        return replace(model, A=local.A, B=local.B, C=local.C, D=local.D, Q=local.Q), following, reading
+        return replace(self.base, A=local.A, B=local.B, C=local.C, D=local.D, Q=local.Q), following, reading
 
-    def across(self, model: LinearModel, x: Floats, u: Floats, steps: int) -> Span:
-        """The steps of a gap, linearised along the path from x. The last column of its B is a constant term.
+    def readings(self, x: Floats, u: Floats) -> Floats:
+        y = np.full((len(x), len(self.base.R)), np.nan)
+        for i in np.flatnonzero(np.isfinite(x).all(axis=1)):
+            y[i] = self.linearise(x[i], u[i])[2]
+        return y
 
-        Past `_FOLLOWED` steps the mean stays where it is, and the path's late swing counts as noise.
+    def feed_through(self) -> Flags:
+        n, q = self.base.B.shape
+        return np.isin(np.arange(n, n + q), [*self.h.operations[:, 1:3].flat, *self.h.outputs[:, 2]])
+
+    def over_gap(self, x: Floats, u: Floats, steps: int) -> tuple[MultiStepTransition, Floats]:
+        """Linearised along the path from x. B has one more column, for the constant term.
+
+        After `_INTEGRATED_STEPS` the mean stays put, and the range of the path's second half counts as noise.
         """
-        n, curve, local = len(x), self.curve(), Dynamics.of(model)
-        span, point, none, path = (
-            Span(np.eye(n), np.zeros((n, len(u))), np.zeros((n, n))),
-            x.copy(),
-            np.zeros((n, n)),
-            [],
-        )
-        for _ in range(min(steps, _FOLLOWED)):
-            _linearise(curve, local, point, none, u)
+        terms, local, zero = self._terms(), self.base.affine(), np.zeros_like(self.base.A)
+        step = MultiStepTransition(local.A, local.B, local.Q)  # `_linearise` overwrites these in place.
+        total, point, path = step.repeated(0), x.copy(), []
+        for _ in range(min(steps, _INTEGRATED_STEPS)):
+            _linearise(terms, local, point, zero, u)
             point = local.A @ point + local.drift
-            span = span.then(Span(local.A, local.B, local.Q))
+            total = total.then(step)
             path.append(point)
-        if steps > _FOLLOWED:
-            span = span.then(Span(local.A, local.B, local.Q).repeated(steps - _FOLLOWED))
-            span.Q[:] += np.diag(np.ptp(path[_FOLLOWED // 2 :], axis=0) ** 2)
-        constant = point - span.A @ x - span.B @ (u - model.u0)
-        return span._replace(B=np.column_stack([span.B, constant]))
+        if steps > _INTEGRATED_STEPS:
+            total = total.then(step.repeated(steps - _INTEGRATED_STEPS))
+            total.Q[:] += np.diag(np.ptp(path[_INTEGRATED_STEPS // 2 :], axis=0) ** 2)
+        constant = point - total.A @ x - total.B @ (u - self.base.u0)
+        return total._replace(B=np.column_stack([total.B, constant])), np.append(u - self.base.u0, 1)
+
+    def kernel_arrays(self) -> tuple[Dynamics, NonlinearTerms, Floats]:
+        terms = self._terms()
+        return self.base.affine(), terms, terms.extra_noise
+
+    def _terms(self) -> NonlinearTerms:
+        return NonlinearTerms.make(
+            self.f, self.h, self.base.Q, self.Pi, self.Gamma, self.period, len(self.base.u0)
+        )
 
 
 @kernel
-def _linearise(curve: Curve, dynamics: Dynamics, x: Floats, P: Floats, u: Floats) -> None:
-    linearise_step(curve, dynamics, x, P, u)
-    linearise_reading(curve, dynamics, x, u)
+def _linearise(nonlinear: NonlinearTerms, dynamics: Dynamics, x: Floats, P: Floats, u: Floats) -> None:
+    linearise_step(nonlinear, dynamics, x, P, u)
+    linearise_reading(nonlinear, dynamics, x, u)

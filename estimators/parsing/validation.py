@@ -1,4 +1,4 @@
-"""The ground that plant files, estimator settings and scenarios share: strict keys and plain errors."""
+"""Validation for plant files, estimator settings and scenarios: strict keys and plain errors."""
 
 import math
 from difflib import get_close_matches
@@ -13,6 +13,7 @@ _LIST = {"type": "array", "items": _NUMBER}
 _ROWS = {"type": "array", "items": _LIST}
 
 # Their shapes depend on the plant, so `matrices` checks them.
+NumberOrVector = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _LIST]})]
 Vector = Annotated[Any, WithJsonSchema(_LIST)]
 Matrix = Annotated[Any, WithJsonSchema(_ROWS)]
 Covariance = Annotated[Any, WithJsonSchema({"anyOf": [_NUMBER, _LIST, _ROWS]})]

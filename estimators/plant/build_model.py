@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import DocumentError
+from ..models.expression_parser import compile_tape
 from ..models.linear import LinearModel, discretise
+from ..models.nonlinear import NonlinearModel
 from ..parsing import matrices
 from ..parsing.validation import describe
 from .schema import ModelSection, Signal
-
-if TYPE_CHECKING:
-    from ..models.nonlinear import NonlinearModel
 
 MOST_NONLINEAR_STATES = 50
 _LINEAR_KEYS = ("A", "B", "C", "D", "y0")
@@ -33,7 +31,7 @@ def linear_model(
         B = matrices.matrix(f"{key}.B", section.B, (n, q), "states x inputs")
     if section.D is not None:
         D = matrices.matrix(f"{key}.D", section.D, (m, q), "outputs x inputs")
-    model = _without_motion(section, key, n, q, outputs)
+    model = _without_dynamics(section, key, n, q, outputs)
     Q = model.Q
     if section.time == "continuous":
         A, B, Q = discretise(A, B, Q, period)
@@ -48,11 +46,8 @@ def nonlinear_model(
     states: Sequence[str],
     inputs: Sequence[str],
     outputs: Sequence[Signal],
-) -> tuple[LinearModel, "NonlinearModel"]:
+) -> tuple[LinearModel, NonlinearModel]:
     """The model's linearisation at x0 and u0, and the model."""
-    from ..models.expression_parser import compile_tape  # These import Numba.
-    from ..models.nonlinear import NonlinearModel
-
     _refuse_keys(section, _LINEAR_KEYS)
     n, parameters, terms = len(states), section.parameters or {}, section.state_noise or []
     if not 0 < n <= MOST_NONLINEAR_STATES:
@@ -78,11 +73,9 @@ def nonlinear_model(
         ).reshape(-1, n, n)
         for key in ("Pi", "Gamma")
     )
-    base = _without_motion(section, "model", n, len(inputs), outputs)
-    model = NonlinearModel(
-        tapes[0], tapes[1], base.Q, Pi, Gamma, period * (section.time == "continuous"), len(inputs)
-    )
-    local, following, reading = model.around(base, base.x0, base.u0)
+    base = _without_dynamics(section, "model", n, len(inputs), outputs)
+    model = NonlinearModel(tapes[0], tapes[1], Pi, Gamma, period * (section.time == "continuous"), base)
+    local, following, reading = model.linearise(base.x0, base.u0)
     hint = ", or is too stiff for the period" if model.period else ""
     if not _in_range(following, local.A, local.B, local.Q):
         raise DocumentError(f"model.f: it has no finite value at x0 and u0{hint}")
@@ -91,7 +84,7 @@ def nonlinear_model(
     return _without_overflow(replace(local, y0=reading - local.C @ base.x0), "model"), model
 
 
-def _without_motion(
+def _without_dynamics(
     section: ModelSection, key: str, n: int, q: int, outputs: Sequence[Signal]
 ) -> LinearModel:
     """The noises and the operating point, with zeros for A, B, C and D."""

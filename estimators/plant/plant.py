@@ -1,28 +1,34 @@
 """A plant file, checked and turned into numbers."""
 
 import copy
-import os
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import DocumentError, PlantError
+from ..models.base import Model
 from ..models.linear import LinearModel
 from ..parsing import matrices
 from ..parsing.validation import describe, validate
-from ..parsing.yaml_json import read_document
 from .build_model import linear_model, nonlinear_model
 from .feed_schema import FeedSection, IdsRule
-from .schema import MOST_SIGNALS, IdsRates, ModelSection, ModeSection, Network, PlantFile, Settings, Signal
+from .schema import (
+    MOST_SIGNALS,
+    EstimatorSection,
+    IdsRates,
+    ModelSection,
+    ModeSection,
+    Network,
+    PlantFile,
+    Settings,
+    Signal,
+)
 from .size_limits import check_size
-
-if TYPE_CHECKING:
-    from ..models.nonlinear import NonlinearModel
 
 
 class Signals(tuple[Signal, ...]):
@@ -37,8 +43,8 @@ class Signals(tuple[Signal, ...]):
 class Plant:
     """What `load_plant` returns. `document` is the file as it was given.
 
-    `model` and the attacked `modes` are in discrete time. For a nonlinear plant, `model` is its linearisation
-    at x0 and u0.
+    `dynamics` is the plant's model of whatever kind, and `model` is its linearisation at x0 and u0: on a
+    linear plant the two are one. All models are in discrete time.
     """
 
     document: dict[str, Any]
@@ -48,7 +54,7 @@ class Plant:
     states: Signals
     time_column: str | None
     model: LinearModel
-    nonlinear: "NonlinearModel | None"
+    dynamics: Model
     modes: dict[str, LinearModel]
     mode_transitions: Floats | None
     network: Network
@@ -69,7 +75,7 @@ class Plant:
 
     def variant(self, key: str, overrides: ModeSection) -> LinearModel:
         """The model with some matrices replaced. `key` is where they stand in the plant file."""
-        if self.nonlinear:
+        if not self.dynamics.is_linear:
             raise PlantError(f"{key}: only a linear model has matrices to replace")
         changes = {
             name: value
@@ -83,22 +89,6 @@ class Plant:
             raise PlantError(str(error)) from None
 
 
-def load_plant(path: str | os.PathLike[str]) -> Plant:
-    """Read a plant file in YAML or JSON."""
-    try:
-        return parse_plant(read_document(Path(path)))
-    except (DocumentError, PlantError) as error:
-        raise PlantError(f"{os.fspath(path)}: {error}") from None
-
-
-def parse_plant(document: object) -> Plant:
-    """Make a plant from the content of a plant file. NumPy arrays may stand for lists."""
-    try:
-        return _build(_plain(document))
-    except DocumentError as error:
-        raise PlantError(str(error)) from None
-
-
 def _plain(value: object) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
@@ -107,9 +97,9 @@ def _plain(value: object) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else copy.copy(value)
 
 
-def _build(document: Any) -> Plant:
-    from ..methods.registry import parse_settings  # The methods import this module.
-
+def build_plant(given: object, parse_settings: Callable[[EstimatorSection], Settings]) -> Plant:
+    """Raises `DocumentError`. The caller knows the estimators, and so checks the chosen one's settings."""
+    document = _plain(given)
     file = validate(PlantFile, document)
     section = file.model
     if (
@@ -125,14 +115,12 @@ def _build(document: Any) -> Plant:
     outputs = _signals("outputs", file.outputs, "y", 0)
     check_size(file, len(states), len(inputs), len(outputs))
     tags = [signal.column for signal in inputs + outputs]
-    _refuse_twins("inputs and outputs", "tag or name", tags)
+    _refuse_duplicates("inputs and outputs", "tag or name", tags)
+    dynamics: Model
     if section.kind == "linear":
-        model, nonlinear = (
-            linear_model(section, "model", file.period, len(states), len(inputs), outputs),
-            None,
-        )
+        model = dynamics = linear_model(section, "model", file.period, len(states), len(inputs), outputs)
     else:
-        model, nonlinear = nonlinear_model(section, file.period, states.names, inputs.names, outputs)
+        model, dynamics = nonlinear_model(section, file.period, states.names, inputs.names, outputs)
     plant = Plant(
         document=document,
         period=file.period,
@@ -141,7 +129,7 @@ def _build(document: Any) -> Plant:
         states=states,
         time_column=file.time_column,
         model=model,
-        nonlinear=nonlinear,
+        dynamics=dynamics,
         modes={},
         mode_transitions=_transitions(file),
         network=file.network,
@@ -179,11 +167,11 @@ def _width(matrix: object) -> int:
 
 def _signals(key: str, given: list[Signal] | None, letter: str, count: int) -> Signals:
     signals = Signals((Signal(name=f"{letter}{i + 1}") for i in range(count)) if given is None else given)
-    _refuse_twins(key, "name", list(signals.names))
+    _refuse_duplicates(key, "name", list(signals.names))
     return signals
 
 
-def _refuse_twins(key: str, what: str, names: list[str]) -> None:
+def _refuse_duplicates(key: str, what: str, names: list[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1:
             raise DocumentError(f"{key}: expected each {what} once, got {name!r} {count} times")

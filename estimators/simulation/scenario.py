@@ -10,10 +10,11 @@ from pydantic import BeforeValidator, Field
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import DocumentError, PlantError, ScenarioError
+from ..loading import load_plant, parse_plant
 from ..parsing.matrices import vector
 from ..parsing.validation import Positive, Section, Share, Vector, describe, validate
 from ..parsing.yaml_json import read_document
-from ..plant.plant import Plant, load_plant, parse_plant
+from ..plant.plant import Plant
 from ..plant.schema import IdsRates
 
 

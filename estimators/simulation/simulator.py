@@ -12,14 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Integers
+from ..core.limits import LARGEST_VALUE
 from ..core.results import nullable
-from ..core.sample_batch import LARGEST_VALUE
 from ..errors import ScenarioError
-from ..kernels.algebra import assign, dot, fill
 from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
-from ..kernels.linearisation import Curve, is_curved, linearise_reading, linearise_step
-from ..parsing.matrices import root
+from ..kernels.linearisation import NonlinearTerms, is_nonlinear, linearise_reading, linearise_step
+from ..kernels.simd import assign, dot, fill
+from ..linalg import root
 from .scenario import Attack, Scenario
 
 _BLOCK = 4096
@@ -85,9 +85,9 @@ class Simulator:
         self._generators: dict[str, np.random.Generator] = {}
         model = scenario.plant.model
         models = [model, *scenario.plant.modes.values()]
-        self._dynamics = [Dynamics.of(each) for each in models]
+        self._dynamics = [each.affine() for each in models]
         self._roots = np.array([root(each.R) for each in models])
-        self._curve = scenario.plant.nonlinear.curve() if scenario.plant.nonlinear else Curve.none()
+        self._nonlinear = scenario.plant.dynamics.kernel_arrays()[1]
         self._x = model.x0 + root(model.P0) @ self._random("start").standard_normal(len(model.x0))
         self._mode = 0
         self._held = model.u0.copy()  # As the monitor knows it.
@@ -131,7 +131,7 @@ class Simulator:
         for rows in np.split(np.arange(count), np.flatnonzero(np.diff(mode)) + 1):
             part, scratch = slice(rows[0], rows[-1] + 1), np.zeros((len(self._x) + 1, len(self._x)))
             _advance(
-                self._curve,
+                self._nonlinear,
                 self._dynamics[mode[rows[0]]],
                 self._x,
                 applied[1:][part],
@@ -139,10 +139,10 @@ class Simulator:
                 clean[part],
                 scratch,
             )
-        wild = ~(np.abs(np.hstack([x, clean])) < LARGEST_VALUE).all(axis=1)
-        if wild.any():
+        out_of_range = ~(np.abs(np.hstack([x, clean])) < LARGEST_VALUE).all(axis=1)
+        if out_of_range.any():
             raise ScenarioError(
-                f"the state is out of range at step {k[wild][0]}: it is unstable or left its domain"
+                f"the state is out of range at step {k[out_of_range][0]}: it is unstable or left its domain"
             )
         y = clean.copy()
         blocked = self._tamper(k, y, q, x, v)
@@ -242,20 +242,26 @@ def _hold(latest: Floats, sent: Floats, arrived: Flags) -> Floats:
 
 @kernel
 def _advance(
-    curve: Curve, dynamics: Dynamics, state: Floats, u: Floats, x: Floats, y: Floats, scratch: Floats
+    nonlinear: NonlinearTerms,
+    dynamics: Dynamics,
+    state: Floats,
+    u: Floats,
+    x: Floats,
+    y: Floats,
+    scratch: Floats,
 ) -> None:
     """`x` comes as unit noise and `y` as the noise v. They leave as the states and the readings."""
     factor, following = scratch[:-1], scratch[-1]
     for i in range(len(u)):
-        if is_curved(curve):
+        if is_nonlinear(nonlinear):
             for row in range(len(factor)):
                 fill(factor[row], 0.0)
-            linearise_reading(curve, dynamics, state, u[i])
-            linearise_step(curve, dynamics, state, factor, u[i])
+            linearise_reading(nonlinear, dynamics, state, u[i])
+            linearise_step(nonlinear, dynamics, state, factor, u[i])
         else:
             prepare_reading(dynamics, state, u[i])
             prepare_step(dynamics, state, u[i])
-        if i == 0 or is_curved(curve):
+        if i == 0 or is_nonlinear(nonlinear):
             _factorise(dynamics.Q, factor)
         for j in range(y.shape[1]):
             y[i, j] += dot(dynamics.C[j], state) + dynamics.offset[j]

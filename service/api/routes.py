@@ -6,7 +6,7 @@ import orjson
 from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from ...estimators.core.sample_batch import LARGEST_K
+from ...estimators.core.limits import LARGEST_K
 from .. import limits
 from ..errors import TooLarge
 from ..ingest.compression import unpack

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...estimators.core.sample_batch import LARGEST_K
+from ...estimators.core.limits import LARGEST_K
 from .. import limits
 
 Flag = bool | Literal[0, 1]

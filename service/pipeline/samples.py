@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import orjson
 
-from ...estimators.core.sample_batch import LARGEST_K, LARGEST_VALUE
+from ...estimators.core.limits import LARGEST_K, LARGEST_VALUE
 from ..errors import InvalidJson, InvalidSample, quote
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...estimators.core.sample_batch import LARGEST_K
+from ...estimators.core.limits import LARGEST_K
 from ..errors import InvalidSample, RefusedSample, SampleConflict, quote
 from .samples import Sample
 from .time_grid import nearest_slot

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import orjson
 
 from ...estimators import PlantError, SnapshotError, parse_plant
-from ...estimators.core.sample_batch import LARGEST_K
+from ...estimators.core.limits import LARGEST_K
 from ..errors import InvalidPlant, PlantNotFound, StateLost
 from ..pipeline.pipeline import Pipeline
 from ..storage.interface import Record, Store

@@ -1,32 +1,21 @@
 """The filter bank's estimator and kernel."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays import Floats, Integers
 from ...core.estimator import Estimator
-from ...core.results import NO_CAUSE, Output, Report
-from ...core.sample_batch import Block
+from ...core.results import NO_CAUSE, Output, ResultLayout
+from ...core.sample_batch import SampleBatch
+from ...core.snapshots import Arrays
+from ...kernels import imm
 from ...kernels.algebra import largest
-from ...kernels.compile import kernel, pinned, step
+from ...kernels.compile import kernel, step
 from ...kernels.dynamics import Dynamics
-from ...kernels.imm import (
-    Bank,
-    Chain,
-    Models,
-    Scratch,
-    correct_all,
-    expected_reading,
-    mix,
-    predict_all,
-    read_alike,
-    write_mixture,
-)
 from ...kernels.kalman_steps import Workspace, diverged
-from ...models.linear import Span
+from ...models.linear import MultiStepTransition
 from ...plant.plant import Plant
 from .hypotheses import NO_SENSOR, FilterBankSettings, augmented, hypotheses_of
 
@@ -35,8 +24,8 @@ _CERTAIN = 99.0  # The least odds on an attack that raise the alarm.
 
 
 class Design(NamedTuple):
-    models: Models
-    chain: Chain
+    models: imm.Models
+    chain: imm.Chain
     sensors: Integers  # Where each filter puts its false signal.
     switching: bool
     lagged: bool  # All hypotheses read alike, so y(k) shows the one in force at k-1 and not that at k.
@@ -59,13 +48,14 @@ class FilterBank(Estimator):
     lets an attack begin and end at any step, and the filters are mixed accordingly.
 
     Mixing a new signal's wide prior straight into its filter would wipe out what that filter had learnt, at
-    every step. So a signal first passes through one young filter for each of its unknowns.
+    every step. So a signal first passes through one short-lived filter for each unknown.
     """
 
     settings_type = FilterBankSettings
+    snapshot_version = 1
 
     def __init__(self, plant: Plant) -> None:
-        super().__init__(plant, Report(causes=()))
+        super().__init__(plant, ResultLayout(causes=()))
         self._require_linear()
         settings, n = plant.settings, len(plant.states)
         assert isinstance(settings, FilterBankSettings)
@@ -76,33 +66,37 @@ class FilterBank(Estimator):
         filters, count = [hypotheses[family] for family in families], len(families)
         extra = max(len(each.deviations) for each in hypotheses)
         self._models = models = [augmented(each, extra) for each in filters]
-        lagged = all(read_alike(model, models[0]) for model in models)
-        self._report = Report(causes=names, hypotheses=names, sensor_bias=not lagged)
+        lagged = all(model.reads_like(models[0]) for model in models)
+        self._layout = ResultLayout(causes=names, hypotheses=names, sensor_bias=not lagged)
 
         self._transitions, self._prior, odds = _chances(plant, settings, families)
         fresh = np.zeros((count, extra)), np.array([np.diag(model.P0)[n:] for model in models])
         # Without an attack the odds on one average at most `odds`, so Markov's inequality bounds the alarms.
         level = odds / settings.false_alarm_rate
         self._design = Design(
-            models=Models.of(models),
-            chain=Chain(_log(self._transitions), n, fresh[0], fresh[1], families),
+            models=imm.Models.of([model.affine() for model in models]),
+            chain=imm.Chain(_log(self._transitions), n, fresh[0], fresh[1], families),
             sensors=np.array([each.sensor for each in filters], dtype=np.int64),
             switching=settings.switching,
             lagged=lagged,
             raising=-math.log1p(max(level, _CERTAIN)),
             clearing=-math.log1p(max(level, 1.0)),
         )
-        self._bank = Bank.allocate(count, n + extra)
+        self._bank = imm.Bank.allocate(count, n + extra)
         self._verdict = Verdict(np.zeros(1, dtype=np.int64), np.zeros(1), np.zeros(count))
-        self._scratch = Scratch.allocate(count, n + extra)
-        self._loaded = Dynamics.of(models[0])
+        self._scratch = imm.Scratch.allocate(count, n + extra)
+        self._loaded = models[0].affine()
         self._work = Workspace.allocate(n + extra, len(plant.outputs))
-        self._kernel = pinned(_run)
         self._after_gap = False
         self._reset()
 
-    def _memory(self) -> dict[str, NDArray[Any]]:
-        return self._bank._asdict() | self._verdict._asdict()
+    def _memory(self) -> Arrays:
+        bank, verdict = self._bank, self._verdict
+        return bank.stored() | {
+            "cause": verdict.cause,
+            "age": verdict.age,
+            "lowest_odds": verdict.lowest_odds,
+        }
 
     def _reset(self) -> None:
         bank, verdict = self._bank, self._verdict
@@ -115,31 +109,30 @@ class FilterBank(Estimator):
         n = len(x)
         self._bank.x[:, :n], self._bank.P[:, :n, :n] = x, P
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        doubt = self._dynamics.Q - self.plant.model.Q
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        extra_noise = self._dynamics.Q - self.plant.model.Q
         arrays = self._bank, self._verdict, self._scratch, self._loaded, self._work
-        count, done = len(block.y), 0
+        parts = (self._design, self._limits, extra_noise, *arrays)
+        count, done = len(batch.y), 0
         if self._after_gap:  # The transitions that `_skip` left hold for one sample.
-            done = self._kernel(
-                self._design, self._limits, doubt, *arrays, block.part(0, 1), out.part(0, 1), first
-            )
+            done = _run(parts, batch.part(0, 1), out.part(0, 1), first)
             self._design.chain.log_transitions[:], self._after_gap = _log(self._transitions), False
             if done in (0, count):
                 return done
-            block, out = block.part(1, count), out.part(1, count)
-        return done + self._kernel(self._design, self._limits, doubt, *arrays, block, out, first)
+            batch, out = batch.part(1, count), out.part(1, count)
+        return done + _run(parts, batch, out, first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         n, likeliest = len(self.plant.states), self._bank.probabilities.argmax()
         return self._bank.x[likeliest, :n], self._bank.P[likeliest, :n, :n]
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         """Each filter crosses by its own model. The one sample after the gap makes all its transitions."""
         bank = self._bank
         for j, model in enumerate(self._models):
-            own = Span(model.A, model.B, model.Q).repeated(steps)
+            own = model.transition().repeated(steps)
             bank.x[j] = own.A @ bank.x[j] + own.B @ (u + self.plant.model.u0 - model.u0)
-            bank.P[j] = own.spread(bank.P[j])
+            bank.P[j] = own.propagate(bank.P[j])
         chances = np.linalg.matrix_power(self._transitions, steps + 1)
         self._design.chain.log_transitions[:] = _log(chances / chances.sum(axis=1, keepdims=True))
         self._after_gap = True
@@ -172,31 +165,23 @@ def _chances(plant: Plant, settings: FilterBankSettings, families: Integers) -> 
     return chances, chances[0], settings.false_alarm_rate
 
 
+Parts = tuple[Design, Floats, Floats, imm.Bank, Verdict, imm.Scratch, Dynamics, Workspace]
+
+
 @kernel
-def _run(
-    design: Design,
-    limits: Floats,
-    doubt: Floats,
-    bank: Bank,
-    verdict: Verdict,
-    scratch: Scratch,
-    dynamics: Dynamics,
-    work: Workspace,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
-    for i in range(len(block.y)):
-        u, moved = block.u[i + 1], i > 0 or not first
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    design, limits, extra_noise, bank, verdict, scratch, dynamics, work = parts
+    for i in range(len(batch.y)):
+        u, moved = batch.u[i + 1], i > 0 or not first
         for stage in range(2):  # A switch comes before the step if only the step can show it.
             if stage == int(design.lagged):
                 if moved:
-                    predict_all(design.models, bank, block.u[i], doubt, dynamics, work)
+                    imm.predict_all(design.models, bank, batch.u[i], extra_noise, dynamics, work)
             else:
                 _centre(design, bank, u, moved)
                 if moved and design.switching:
-                    mix(design.chain, bank, scratch)
-        if not math.isfinite(correct_all(design.models, bank, block.y[i], u, dynamics, work, scratch)):
+                    imm.mix(design.chain, bank, scratch)
+        if not math.isfinite(imm.correct_all(design.models, bank, batch.y[i], u, dynamics, work, scratch)):
             return i
         for j in range(len(bank.x)):
             if diverged(bank.x[j], bank.P[j], limits):
@@ -204,16 +189,16 @@ def _run(
         for j in range(len(bank.x)):
             family = design.chain.families[j]
             out.probabilities[i, family] = min(out.probabilities[i, family] + bank.probabilities[j], 1.0)
-        write_mixture(bank, out.x[i], out.x_variance[i])
+        imm.write_mixture(bank, out.x[i], out.x_variance[i])
         _write_bias(design, bank, u, out.sensor_bias[i])
         out.misfit[i], out.freedom[i] = scratch.misfits[largest(bank.log_probabilities)], work.taken[0]
         _judge(design, bank, out.probabilities[i], verdict)
         out.cause[i], out.age[i] = verdict.cause[0], verdict.age[0]
-    return len(block.y)
+    return len(batch.y)
 
 
 @step
-def _centre(design: Design, bank: Bank, u: Floats, moved: bool) -> None:
+def _centre(design: Design, bank: imm.Bank, u: Floats, moved: bool) -> None:
     """Expect a new false signal where it leaves the reading as it is, whatever the plant's level."""
     n = design.chain.shared
     x = bank.x[largest(bank.log_probabilities), :n]
@@ -225,13 +210,13 @@ def _centre(design: Design, bank: Bank, u: Floats, moved: bool) -> None:
 
 
 @step
-def _added(models: Models, j: int, output: int, x: Floats, u: Floats) -> float:
+def _added(models: imm.Models, j: int, output: int, x: Floats, u: Floats) -> float:
     """What hypothesis j adds to the true reading of x."""
-    return expected_reading(models, j, output, x, u) - expected_reading(models, 0, output, x, u)
+    return imm.expected_reading(models, j, output, x, u) - imm.expected_reading(models, 0, output, x, u)
 
 
 @step
-def _write_bias(design: Design, bank: Bank, u: Floats, bias: Floats) -> None:
+def _write_bias(design: Design, bank: imm.Bank, u: Floats, bias: Floats) -> None:
     for output in range(len(bias)):
         bias[output] = 0.0
         for j in range(1, len(bank.x)):
@@ -239,7 +224,7 @@ def _write_bias(design: Design, bank: Bank, u: Floats, bias: Floats) -> None:
 
 
 @step
-def _judge(design: Design, bank: Bank, probabilities: Floats, verdict: Verdict) -> None:
+def _judge(design: Design, bank: imm.Bank, probabilities: Floats, verdict: Verdict) -> None:
     if not design.switching:  # Nothing begins in a static bank, so date each from when its odds turned.
         for j in range(len(bank.x)):
             odds = bank.log_probabilities[j] - bank.log_probabilities[0]

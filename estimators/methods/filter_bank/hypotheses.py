@@ -1,17 +1,18 @@
 """The filter bank's settings, and the model behind each of its hypotheses."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, WithJsonSchema
+from pydantic import Field
 from scipy.linalg import block_diag
 
 from ...arrays import Floats
 from ...errors import DocumentError, PlantError
-from ...models.linear import LinearModel, Span
+from ...linalg import inverse
+from ...models.linear import LinearModel
 from ...parsing import matrices
-from ...parsing.validation import Name, describe
+from ...parsing.validation import Name, NumberOrVector, describe
 from ...plant.plant import Plant
 from ...plant.schema import ModeSection, Settings
 
@@ -20,7 +21,6 @@ NO_SENSOR = -1
 _DEFAULT_SIZE = 30.0  # In standard deviations of the sensor's innovation.
 _RAMP_STEPS = 30.0  # A ramp is expected to move by `size` in about so many steps.
 _SETTLING_STEPS = 30
-_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]}
 _SIGNAL_KEYS = ("signal", "keep", "size")
 
 
@@ -29,7 +29,7 @@ class HypothesisSection(ModeSection):
 
     sensor: Name | None = None
     signal: Literal["constant", "ramp"] = "constant"
-    keep: Annotated[Any, WithJsonSchema(_NUMBERS)] = Field(
+    keep: NumberOrVector = Field(
         default=0, description="What is left of the true reading: a share of it, or a row of C."
     )
     size: float | None = Field(
@@ -65,10 +65,7 @@ def hypotheses_of(plant: Plant, settings: FilterBankSettings) -> list[Hypothesis
             )
         declared = {f"sensor:{name}": HypothesisSection(sensor=name) for name in plant.outputs.names}
     sizes = _DEFAULT_SIZE * _innovation_deviations(plant.model)
-    try:
-        return [nominal, *(_declared(plant, name, section, sizes) for name, section in declared.items())]
-    except DocumentError as error:
-        raise PlantError(str(error)) from None
+    return [nominal, *(_declared(plant, name, section, sizes) for name, section in declared.items())]
 
 
 def augmented(hypothesis: Hypothesis, extra: int) -> LinearModel:
@@ -118,12 +115,12 @@ def _declared(plant: Plant, name: str, section: HypothesisSection, sizes: Floats
 
 def _innovation_deviations(model: LinearModel) -> Floats:
     """Of a Kalman filter that has run for a while. Unlike the steady one, it exists for every model."""
-    one_step, P, S = Span(model.A, model.B, model.Q), model.Q, model.R
+    one_step, P, S = model.transition(), model.Q, model.R
     with np.errstate(all="ignore"):
         for _ in range(_SETTLING_STEPS):
             following = model.C @ P @ model.C.T + model.R
             if not (np.isfinite(following).all() and np.diag(following).min() > 0):
                 break
             S = following
-            P = one_step.spread(P - P @ model.C.T @ matrices.inverse(S) @ model.C @ P)
+            P = one_step.propagate(P - P @ model.C.T @ inverse(S) @ model.C @ P)
     return np.sqrt(np.diag(S))

@@ -4,39 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Flags, Floats, Integers
 from ...kernels.simd import widened
 from ...models.attack_signatures import step_signatures
 from ...models.linear import LinearModel
 from ...plant.plant import Plant
+from .kinds import CHANNEL_KINDS, PLANT_KINDS, SWITCHING, UNEXPLAINED, Kind, Traits
 from .settings import MonitorSettings
-
-# What a filter takes the attack a(k) on its channel to be.
-NONE = 0
-STEP = 1  # A constant.
-WANDER = 2  # A random walk, whose speed it learns: ramps, sines and drift.
-NOISE = 3  # White, with a variance that it learns.
-STUCK = 4  # Whatever makes the reading a constant: a frozen or replaced sensor.
-ANYTHING = 5  # No one channel: the innovations have a mean and variances of their own.
-SWITCHING = 6  # No channel: the plant moves between its declared modes.
-
-# The filters that every plant has come first.
-QUIET = 0  # The plain Kalman filter, as if there had been no attack.
-RECOVERED = 1  # No attack now, after one that has just ended.
-UNEXPLAINED = 2
 
 NO_CHANNEL = -1
 
-# Deviations of the attack, where one is the size that moves the innovation by its own deviation.
-ONSET_SIZE = 4.0
-_SLOWEST_WANDER = 0.2
-_FAINTEST_NOISE = 3.0
-_SHARES = {STEP: 0.5, WANDER: 0.2, NOISE: 0.15, STUCK: 0.15}  # Of a channel's attacks.
 _LARGEST_ONSET_CHANCE = 2e-3  # For each step. Below this, the chance is `false_alarm_rate`.
-_ONSET_BESIDE_WINDOW = 1e-6  # There the rate is the window's to spend.
+_ONSET_BESIDE_WINDOW = 1e-6  # With a window, `false_alarm_rate` is left to the window's alarm.
 _HORIZON = 256  # Steps of a signature that set a channel's scale.
 _COLUMNS = 4
+_TRAITS = np.dtype([(name, np.bool_) for name in Traits._fields])
 
 
 class Bank(NamedTuple):
@@ -45,22 +29,22 @@ class Bank(NamedTuple):
     On a nonlinear plant the rows of the commands follow the linearisation.
     """
 
-    kind: Integers
+    traits: NDArray[np.void]  # Records with the fields of `Traits`.
     channel: Integers
-    hypothesis: Integers
+    hypothesis: Integers  # The index of the hypothesis that the filter's probability counts towards.
     log_share: Floats  # Of all onsets.
     onset_variance: Floats
-    least_drive: Floats  # The floor under the variance of what changes a in one step.
+    drive_floor: Floats  # The least variance of what changes a in one step.
 
-    push: Floats  # What a adds to the next [x; a].
-    entry: Floats  # How a change of a enters the predicted [x; a].
-    sight: Floats  # What a adds to the readings.
-    direct: Flags  # Whether `sight` is not zero.
+    state_effect: Floats  # What a adds to the next [x; a].
+    onset_effect: Floats  # How a change of a enters the predicted [x; a].
+    output_effect: Floats  # What a adds to the readings.
+    feed_through: Flags  # Whether `output_effect` is not zero.
 
-    yardstick: Floats  # A variance of each state that is too small to matter.
+    variance_floor: Floats  # A variance of each state that is too small to matter.
     inputs: int
     log_onset: float
-    handicap: float
+    penalty: float  # Nats that every attack pays in each step.
 
 
 def columns_kept(states: int) -> int:
@@ -71,60 +55,63 @@ def columns_kept(states: int) -> int:
 def _typical_model(plant: Plant) -> LinearModel:
     """The linearisation at x0 and u0, unless a command has no effect just there, as a valve without flow."""
     model = plant.model
-    if plant.nonlinear and not np.vstack([model.B, model.D]).any(axis=0).all():
-        nearby = plant.nonlinear.around(model, model.x0 + np.sqrt(np.diag(model.P0)), model.u0 + 1)[0]
+    if not np.vstack([model.B, model.D]).any(axis=0).all():
+        nearby = plant.dynamics.linearise(model.x0 + np.sqrt(np.diag(model.P0)), model.u0 + 1)[0]
         return nearby if np.isfinite(nearby.A + nearby.Q).all() else model
     return model
 
 
-def build_bank(plant: Plant, settings: MonitorSettings, scale: Floats) -> Bank:
+def hypothesis_names(plant: Plant) -> list[str]:
+    return ["nominal", *plant.channels, *(f"mode:{name}" for name in plant.modes), "unexplained"]
+
+
+def filter_label(plant: Plant, kind: str, channel: int) -> str:
+    """Such as "step sensor:level"."""
+    return kind if channel == NO_CHANNEL else f"{kind} {plant.channels[channel]}"
+
+
+def build_bank(plant: Plant, settings: MonitorSettings, scale: Floats) -> tuple[Bank, list[Kind]]:
+    """The bank, and the kind of each of its filters."""
     model, n, q, m = _typical_model(plant), len(plant.states), len(plant.inputs), len(plant.outputs)
     steps = step_signatures(model, scale, _HORIZON)
     with np.errstate(all="ignore"):
         step_variance = 1 / (steps**2).sum(axis=1).max(axis=0)
         pulse_variance = 1 / (np.diff(steps, axis=0, prepend=0) ** 2).sum(axis=(0, 1))
 
-    filters = [(NONE, NO_CHANNEL, 0, 0.0, 0.0, 0.0)] * 2 + [
-        (ANYTHING, NO_CHANNEL, q + m + len(plant.modes) + 1, 0.5, 0.0, 0.0)
-    ]
+    filters = [(kind, NO_CHANNEL) for kind in PLANT_KINDS]
     for c in range(q + m):
-        if not 0 < step_variance[c] < 1e250:
-            continue  # The readings never show this command, so its hypothesis keeps probability zero.
-        wide, noisy = ONSET_SIZE**2 * step_variance[c], _FAINTEST_NOISE**2 * pulse_variance[c]
-        priors = {
-            STEP: (wide, 0.0),
-            WANDER: (wide, _SLOWEST_WANDER**2 * step_variance[c]),
-            NOISE: (noisy, noisy),
-        }
-        if c >= q:
-            priors[STUCK] = (wide, wide)
-        filters += [(kind, c, c + 1, _SHARES[kind], *prior) for kind, prior in priors.items()]
+        if 0 < step_variance[c] < 1e250:  # Else no reading shows this command, and it is never blamed.
+            filters += [(kind, c) for kind in CHANNEL_KINDS if c >= q or not kind.sensors_only]
     if plant.modes:
-        filters.append((SWITCHING, NO_CHANNEL, 0, float(q + m), 0.0, 0.0))
-    kind, channel, hypothesis, share, onset_variance, least_drive = map(np.array, zip(*filters, strict=True))
+        filters.append((SWITCHING._replace(share=SWITCHING.share * (q + m)), NO_CHANNEL))
+    kinds, channel = [kind for kind, _ in filters], np.array([c for _, c in filters], np.int64)
+    hypothesis = channel + 1
+    hypothesis[UNEXPLAINED] = len(hypothesis_names(plant)) - 1
+    share, onset, drive = np.array([(kind.share, kind.onset, kind.drive) for kind in kinds]).T
+    unit = np.where([kind.sized_by_pulse for kind in kinds], pulse_variance[channel], step_variance[channel])
+    unit[channel == NO_CHANNEL] = 0
 
-    push = np.vstack([model.B.T, np.zeros((m, n))])
-    sight = np.vstack([model.D.T, np.eye(m)])
-    direct = np.asarray(sight.any(axis=1))
-    if plant.nonlinear:
-        direct[:q] = plant.nonlinear.feed_through()
+    state_effect = np.vstack([model.B.T, np.zeros((m, n))])
+    output_effect = np.vstack([model.D.T, np.eye(m)])
+    feed_through = np.append(plant.dynamics.feed_through(), np.ones(m, np.bool_))
     with np.errstate(divide="ignore"):
         log_share = np.log(share / share.sum())
-    return Bank(
-        kind=kind.astype(np.int64),
-        channel=channel.astype(np.int64),
-        hypothesis=hypothesis.astype(np.int64),
+    bank = Bank(
+        traits=np.array([tuple(kind.traits) for kind in kinds], _TRAITS),
+        channel=channel,
+        hypothesis=hypothesis,
         log_share=log_share,
-        onset_variance=onset_variance,
-        least_drive=least_drive,
-        push=widened(np.hstack([push, np.ones((q + m, 1))]), n + 1),
-        entry=widened(np.hstack([push * ~direct[:, None], np.ones((q + m, 1))]), n + 1),
-        sight=np.ascontiguousarray(sight),
-        direct=direct,
-        yardstick=1e-12 * scale,
+        onset_variance=onset**2 * unit,
+        drive_floor=drive**2 * unit,
+        state_effect=widened(np.hstack([state_effect, np.ones((q + m, 1))]), n + 1),
+        onset_effect=widened(np.hstack([state_effect * ~feed_through[:, None], np.ones((q + m, 1))]), n + 1),
+        output_effect=np.ascontiguousarray(output_effect),
+        feed_through=feed_through,
+        variance_floor=1e-12 * scale,
         inputs=q,
         log_onset=math.log(
             min(settings.false_alarm_rate, _ONSET_BESIDE_WINDOW if settings.window else _LARGEST_ONSET_CHANCE)
         ),
-        handicap=settings.tolerance**2 / 2,
+        penalty=settings.tolerance**2 / 2,
     )
+    return bank, kinds

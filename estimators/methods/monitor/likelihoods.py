@@ -6,11 +6,13 @@ Likelihoods leave out the factor (2π)^(-m/2) |S|^(-1/2) of the plain filter, wh
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import add, assign, combine, dot, fill, log_sum
+from ...kernels.algebra import log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.kalman_steps import Workspace, absorb, correct_column, innovation, whiten
-from .hypotheses import NO_CHANNEL, NOISE, STUCK, UNEXPLAINED, WANDER, Bank
+from ...kernels.simd import add, assign, combine, dot, fill
+from .hypotheses import NO_CHANNEL, Bank
+from .kinds import UNEXPLAINED
 from .state import Filters, Scratch, Sensors
 
 _LOG_ROOT_TAU = 0.5 * math.log(2 * math.pi)
@@ -18,10 +20,10 @@ _LEARNING_RATE = 0.1
 _FASTEST_GROWTH = 25.0
 _LEVEL_MEMORY = 10.0  # Readings.
 _TAILS = 5.0  # Degrees of freedom of `unexplained`'s Student distribution.
-_UNEXPLAINED_HANDICAP = 0.5  # Nats a step: it can imitate any hypothesis, and should win only when none fits.
-_STUCK_HANDICAP = 0.1  # While the plant stands still, an offset fits as well, and says more.
+_UNEXPLAINED_PENALTY = 0.5  # Nats a step: it can imitate any hypothesis, and should win only when none fits.
+_STUCK_PENALTY = 0.1  # While the plant stands still a bias fits as well, and is preferred.
 _RARE_REPEATS = 0.02
-_MODERATE = 1e50  # A product of one such factor for each column stays in range.
+_MODERATE = 1e50  # Smaller factors of a determinant can be multiplied without overflow.
 
 
 @step
@@ -34,13 +36,13 @@ def tabulate_correction(bank: Bank, work: Workspace, scratch: Scratch) -> None:
         fill(line, 0.0)
         line[evidence + s] = 1.0
         correct_column(line[evidence:], line, work)
-    for channel in range(len(bank.sight)):
+    for channel in range(len(bank.output_effect)):
         line = scratch.by_attack[channel]
         fill(line, 0.0)
         line[evidence + n] = 1.0
-        if bank.direct[channel]:
+        if bank.feed_through[channel]:
             if channel < q:
-                whiten(line, bank.sight[channel], work)
+                whiten(line, bank.output_effect[channel], work)
             else:
                 for i in range(work.taken[0]):
                     line[i] = work.whitener[i, channel - q]
@@ -60,7 +62,7 @@ def correct_filter(
     Its columns are the sensitivities to unknowns z of unit variance, and z is estimated from the innovation
     that the plain filter's gains leave.
     """
-    kind, channel, rank = bank.kind[f], bank.channel[f], filters.ranks[f]
+    traits, channel, rank = bank.traits[f], bank.channel[f], filters.ranks[f]
     n, m, evidence = len(filters.P), len(work.seen), scratch.table.shape[1] - filters.means.shape[1]
     columns, mean = scratch.table[:rank], scratch.table[rank]
     for row in range(rank + 1):
@@ -71,7 +73,7 @@ def correct_filter(
         add(line, 1.0, scratch.by_reading if row == rank else scratch.priors[row])
 
     output = channel - bank.inputs
-    stuck = kind == STUCK and scratch.driven[f] and not math.isnan(scratch.y[output])
+    stuck = traits.replaces_reading and scratch.driven[f] and not math.isnan(scratch.y[output])
     size = reading_variance = log_likelihood = learnt = 0.0
     widened = determinant = 1.0
     if stuck:  # A flat prior on a, which leaves the likelihood of the other readings.
@@ -94,13 +96,13 @@ def correct_filter(
     log_likelihood -= 0.5 * (scratch.misfits[f] + math.log(determinant))
 
     if stuck:
-        log_likelihood += _LOG_ROOT_TAU + math.log(size) - _STUCK_HANDICAP
+        log_likelihood += _LOG_ROOT_TAU + math.log(size) - _STUCK_PENALTY
         log_likelihood += _stuck_density(filters, sensors, f, output, reading_variance, scratch)
-    elif kind in (WANDER, NOISE) and learnt > 1e-9:
+    elif traits.learns_variance and learnt > 1e-9:
         # Where the variance is right, the estimate of z is as large as the variance that z lost.
         ratio = min(widened * dot(mean[m:evidence], mean[m:evidence]) / learnt, _FASTEST_GROWTH)
-        filters.drives[f] = max(
-            filters.drives[f] * (1.0 + _LEARNING_RATE * (ratio - 1.0)), bank.least_drive[f]
+        filters.drive_variances[f] = max(
+            filters.drive_variances[f] * (1.0 + _LEARNING_RATE * (ratio - 1.0)), bank.drive_floor[f]
         )
     return float(log_likelihood)
 
@@ -130,7 +132,7 @@ def _widen(column: Floats, prior: int, mean: Floats) -> float:
 def _stuck_density(
     filters: Filters, sensors: Sensors, f: int, j: int, variance: float, scratch: Scratch
 ) -> float:
-    """Of reading j, if it is a constant plus noise.
+    """The log density of reading j, if it is a constant plus noise.
 
     The noise is never taken as less than `nominal` allows. Otherwise a sensor that is merely quieter than
     its model says would count as stuck whenever the plant stands still.
@@ -140,7 +142,7 @@ def _stuck_density(
     spread = variance * (1.0 + 1.0 / max(count, 1.0))
     misfit = (y - sensors.level[j]) ** 2 / spread
     staying = math.log1p(-fresh) - 0.5 * (misfit + math.log(spread)) - _LOG_ROOT_TAU
-    # An exact repeat is evidence only from a sensor that hardly ever repeats. Zero is how many sensors rest.
+    # An exact repeat is evidence only from a sensor that hardly ever repeats. Many sensors rest at zero.
     usual = (sensors.runs[j] + 1.0) / (sensors.changes[j] + 1.0)
     if sensors.repeats[j] > 0 and usual < _RARE_REPEATS and y != 0.0:
         staying += math.log(0.5 / max(usual, 0.1 * _RARE_REPEATS))
@@ -185,22 +187,22 @@ def unexplained_likelihood(
     misfit = dot(line[:m], line)
     # Student's density is also above the normal near zero, and readings quieter than R are no attack.
     log_density = min(constant - half * math.log1p(misfit / _TAILS), -0.5 * min(misfit, count))
-    return float(log_density - log_scales - _UNEXPLAINED_HANDICAP)
+    return float(log_density - log_scales - _UNEXPLAINED_PENALTY)
 
 
 @step
-def strained_likelihood(filters: Filters, log_likelihood: float, misfit: float, freedom: float) -> float:
-    """The likeliest channel's, with its noise widened by its recent misfits.
+def inflated_likelihood(filters: Filters, log_likelihood: float, misfit: float, freedom: float) -> float:
+    """The likeliest channel's log-likelihood, with its noise widened by its recent misfits.
 
     It wins for `unexplained` when that channel accounts for much of what is wrong, but never for all.
     """
     if not filters.alarm[0]:
-        filters.strain[0] = 0.0
+        filters.misfit_excess[0] = 0.0
     if not (filters.alarm[0] and freedom > 0 and misfit < math.inf):
         return -math.inf
-    ratio = 1.0 + max(filters.strain[0], 0.0)
-    filters.strain[0] += (
-        0.5 * _LEARNING_RATE * (min(misfit / freedom, _FASTEST_GROWTH) - 1.0 - filters.strain[0])
+    ratio = 1.0 + max(filters.misfit_excess[0], 0.0)
+    filters.misfit_excess[0] += (
+        0.5 * _LEARNING_RATE * (min(misfit / freedom, _FASTEST_GROWTH) - 1.0 - filters.misfit_excess[0])
     )
     gain = 0.5 * (misfit * (1.0 - 1.0 / ratio) - freedom * math.log(ratio))
-    return log_likelihood + gain - _UNEXPLAINED_HANDICAP
+    return log_likelihood + gain - _UNEXPLAINED_PENALTY

@@ -44,7 +44,7 @@ class Network(NamedTuple):
         return Network(flags, losses, math.log(100 * len(losses) / plant.settings.false_alarm_rate))
 
 
-class Traffic(NamedTuple):
+class NetworkState(NamedTuple):
     """What the monitor remembers of the network."""
 
     ids_ratio: Floats  # Of the recent flags' likelihoods: with an attack, to without.
@@ -53,8 +53,10 @@ class Traffic(NamedTuple):
     blocked: Flags
 
     @staticmethod
-    def allocate(channels: int) -> "Traffic":
-        return Traffic(np.ones(1), np.zeros(channels), np.zeros(channels), np.zeros(channels, dtype=np.bool_))
+    def allocate(channels: int) -> "NetworkState":
+        return NetworkState(
+            np.ones(1), np.zeros(channels), np.zeros(channels), np.zeros(channels, dtype=np.bool_)
+        )
 
 
 def _log_ratios(attacked: float, usual: float) -> tuple[float, float]:
@@ -67,7 +69,7 @@ def flag_evidence(network: Network, flag: float) -> float:
 
 
 @step
-def weigh_flag(network: Network, traffic: Traffic, flag: float) -> float:
+def weigh_flag(network: Network, traffic: NetworkState, flag: float) -> float:
     """The factor by which the recent flags multiply the odds on an attack.
 
     Half of all attacks are taken to pass the IDS unseen, so its silence at most halves the odds. Its false
@@ -79,7 +81,7 @@ def weigh_flag(network: Network, traffic: Traffic, flag: float) -> float:
 
 
 @step
-def watch_losses(network: Network, traffic: Traffic, arriving: Flags, y: Floats) -> int:
+def watch_losses(network: Network, traffic: NetworkState, arriving: Flags, y: Floats) -> int:
     """A CUSUM on each channel's losses. Returns the channel that has been blocked longest, or -1."""
     oldest, q = -1, len(arriving)
     for c in range(len(network.losses)):

@@ -1,25 +1,26 @@
-"""A first look at each reading, before the filters take it."""
+"""Withholds a lone outlier from the filters, so that one spike raises no alarm."""
 
 import math
 
 from ...arrays import Floats
-from ...kernels.algebra import assign, dot
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.kalman_steps import Workspace, innovation, innovation_variance
-from .hypotheses import ANYTHING, NO_CHANNEL, SWITCHING, Bank
+from ...kernels.simd import assign, dot
+from .hypotheses import NO_CHANNEL, Bank
 from .state import Filters, Scratch, Sensors
 
-_WILD = 5.0  # Deviations from what the likeliest filter expects.
+_OUTLIER = 5.0  # Deviations from what the likeliest filter expects.
 _ERRATIC = 4.0  # An attack that multiplies a reading's variance by this accounts for its surprises.
-# Withholding a reading costs one, and each sample pays a little back, so that spikes which keep coming count.
-_LARGEST_DEBT = 0.72
-_REPAYMENT = 0.05
-_WILD_AT_ONSET = 300.0  # How much likelier a wild reading is when something begins than otherwise.
+# Withholding a reading adds one to the budget used, and each sample refills a little. Once the budget is
+# spent, outliers reach the filters: frequent spikes are an attack.
+_OUTLIER_BUDGET = 0.72
+_BUDGET_REFILL = 0.05
+_OUTLIER_AT_ONSET = 300.0  # How much likelier an outlier is when an attack begins than otherwise.
 
 
 @step
-def screen(
+def gate_outliers(
     dynamics: Dynamics,
     bank: Bank,
     filters: Filters,
@@ -30,7 +31,7 @@ def screen(
     work: Workspace,
     scratch: Scratch,
 ) -> tuple[float, int]:
-    """Copy the readings to `scratch.y`, withholding a wild one unless the one before it was wild too.
+    """Copy the readings to `scratch.y`, with NaN for an outlier that is withheld.
 
     Returns the misfit of those withheld, and their number.
     """
@@ -41,21 +42,23 @@ def screen(
         if math.isnan(y[j]):
             continue
         _note_repeats(sensors, j, y[j])
-        sight = 0.0 if channel == NO_CHANNEL else bank.sight[channel, j]
+        output_effect = 0.0 if channel == NO_CHANNEL else bank.output_effect[channel, j]
         variance = scratch.variances[j] = innovation_variance(dynamics, filters.P, j, work)
         for row in range(filters.ranks[leader]):
             column = filters.columns[leader, row]
-            variance += (dot(dynamics.C[j], column) + sight * column[n]) ** 2
-        surprise = (innovation(dynamics, mean, y, j) - sight * mean[n]) ** 2 / variance
+            variance += (dot(dynamics.C[j], column) + output_effect * column[n]) ** 2
+        surprise = (innovation(dynamics, mean, y, j) - output_effect * mean[n]) ** 2 / variance
         erratic = (
-            bank.kind[leader] in (ANYTHING, SWITCHING)
+            bank.traits[leader].explains_outliers
             or channel == bank.inputs + j
             or variance > _ERRATIC * scratch.variances[j]
         )
-        wild = surprise > _WILD**2 and not erratic
-        withhold = withholding and wild and sensors.withheld[j] == 0 and sensors.debt[j] < _LARGEST_DEBT
+        outlier = surprise > _OUTLIER**2 and not erratic
+        withhold = (
+            withholding and outlier and sensors.withheld[j] == 0 and sensors.budget_used[j] < _OUTLIER_BUDGET
+        )
         sensors.withheld[j] = 1.0 if withhold else 0.0
-        sensors.debt[j] = max(sensors.debt[j] + sensors.withheld[j] - _REPAYMENT, 0.0)
+        sensors.budget_used[j] = max(sensors.budget_used[j] + sensors.withheld[j] - _BUDGET_REFILL, 0.0)
         if withhold:
             scratch.y[j] = math.nan
             misfit += surprise
@@ -67,14 +70,14 @@ def screen(
 
 @step
 def _expect_onset(filters: Filters, misfit: float, scratch: Scratch) -> None:
-    """A withheld reading still says that something may have begun here, and how large it would be."""
+    """A withheld reading still makes an onset at this step likelier, and widens its prior."""
     for f in range(len(filters.log_p)):
-        gain = scratch.fresh[f] * (_WILD_AT_ONSET - 1.0)
+        gain = scratch.fresh[f] * (_OUTLIER_AT_ONSET - 1.0)
         filters.log_p[f] += math.log1p(gain)
         filters.ages[f] += gain / (1.0 + gain) * (scratch.fresh_ages[f] - filters.ages[f])
         if scratch.driven[f]:
             column = filters.columns[f, filters.ranks[f] - 1]
-            assign(column, math.sqrt(misfit) / _WILD, column)
+            assign(column, math.sqrt(misfit) / _OUTLIER, column)
 
 
 @step

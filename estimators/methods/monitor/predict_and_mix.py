@@ -1,38 +1,28 @@
 """From one sample to the next: the filters predict, and attacks begin, end and change their kind.
 
-Every filter is mixed with one other: the likeliest of all, the leader, or the likeliest of its own channel,
-the head. That keeps the cost linear in the filters.
+Every filter is mixed with one other: the likeliest of all (the leader), or the likeliest of its own channel
+(`best`). That keeps the cost linear in the filters.
 """
 
 import math
 
 from ...arrays import Flags, Floats, Integers
-from ...kernels.algebra import add, add_product, assign, combine, log_sum, sum_squares
+from ...kernels.algebra import log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
-from .hypotheses import (
-    NO_CHANNEL,
-    NOISE,
-    NONE,
-    ONSET_SIZE,
-    QUIET,
-    RECOVERED,
-    STEP,
-    STUCK,
-    SWITCHING,
-    UNEXPLAINED,
-    WANDER,
-    Bank,
-)
+from ...kernels.simd import add, add_product, assign, combine, sum_squares
+from .hypotheses import NO_CHANNEL, Bank
+from .kinds import NOMINAL, ONSET_SIZE, RECOVERED, UNEXPLAINED
 from .state import Filters, Scratch, own_variance
 
 _LOG_ENDING = math.log(1e-4)
 _LOG_MOVING = math.log(1e-3)  # On top of an onset: the attack leaves one channel just as it takes another.
 _LOG_CHANGE_OF_SIZE = math.log(7e-4)
 _LOG_CHANGE_OF_KIND = math.log(1e-6)
-FADING = 0.25  # Nats a step, on top of the handicap, for an attack that is known to be about zero.
-_ESTABLISHED = 0.1  # The share of the handicap that is left during an established step.
-# A smaller inflow adds weight only. Merged, its wide prior would blur a filter that is doing well.
+VANISHED_PENALTY = 0.25  # Nats a step, on top of the penalty, for an attack that is known to be about zero.
+_ESTABLISHED = 0.1  # The share of the penalty that is left while the alarm is for a clearly large step.
+# Probability that flows into a filter is merged into its state only above this share of the filter's own.
+# Otherwise the wide prior of a new attack would blur a filter that is doing well.
 _LOG_SLIGHT = math.log(0.05)
 _NEGLIGIBLE = 1e-5  # A variance, as a share of the plain filter's.
 
@@ -42,7 +32,7 @@ def may_change(bank: Bank, channel: int, arrived: Flags, arriving: Flags) -> boo
     """An attack on a command changes only with a packet. With feed-through that is the present packet."""
     if channel == NO_CHANNEL or channel >= bank.inputs:
         return True
-    return bool(arriving[channel] if bank.direct[channel] else arrived[channel])
+    return bool(arriving[channel] if bank.feed_through[channel] else arrived[channel])
 
 
 @step
@@ -53,16 +43,16 @@ def predict_filters(
     for i in range(n):
         for j in range(n):
             scratch.A_columns[j, i] = dynamics.A[i, j]
-    for f in range(len(bank.kind)):
+    for f in range(len(bank.channel)):
         channel = bank.channel[f]
-        white = bank.kind[f] in (NOISE, STUCK) and may_change(bank, channel, arrived, arriving)
+        white = bank.traits[f].white and may_change(bank, channel, arrived, arriving)
         for row in range(-1, filters.ranks[f]):
             v = filters.means[f] if row < 0 else filters.columns[f, row]
             combine(moved, v[:n], scratch.A_columns)
             if channel != NO_CHANNEL:
-                add(moved, v[n], bank.push[channel])
+                add(moved, v[n], bank.state_effect[channel])
             if white:
-                add(moved, -v[n], bank.entry[channel])
+                add(moved, -v[n], bank.onset_effect[channel])
             assign(v, 1.0, moved)
         add(filters.means[f], 1.0, dynamics.drift)
         filters.ages[f] += 1.0
@@ -70,17 +60,11 @@ def predict_filters(
 
 @step
 def mix_filters(
-    bank: Bank,
-    filters: Filters,
-    leader: int,
-    arrived: Flags,
-    arriving: Flags,
-    paused: bool,
-    scratch: Scratch,
+    bank: Bank, filters: Filters, leader: int, arrived: Flags, arriving: Flags, paused: bool, scratch: Scratch
 ) -> None:
-    """Every attack pays a handicap in each step, unless `paused`.
+    """Every attack pays a penalty in each step, unless `paused`.
 
-    An attack of size zero fits as well as none. Without the handicap an alarm would clear slowly, and a
+    An attack of size zero fits as well as none. Without the penalty an alarm would clear slowly, and a
     slightly wrong model would raise one.
     """
     n, leading = len(filters.P), bank.channel[leader]
@@ -90,68 +74,68 @@ def mix_filters(
     for row in range(rank + 1):
         assign(ended[row], 1.0, filters.means[leader] if row == rank else filters.columns[leader, row])
         if leading != NO_CHANNEL:
-            add(ended[row], -ended[row, n], bank.entry[leading])
+            add(ended[row], -ended[row, n], bank.onset_effect[leading])
 
-    handicap = (
-        0.0 if paused else bank.handicap * (_ESTABLISHED if _established(bank, filters, leader) else 1.0)
-    )
-    _find_heads(bank, filters, scratch.heads)
+    penalty = 0.0 if paused else bank.penalty * (_ESTABLISHED if _established(bank, filters, leader) else 1.0)
+    _find_channel_leaders(bank, filters, scratch.channel_leaders)
     for i in range(n):
-        scratch.precisions[i] = 1.0 / (filters.P[i, i] + bank.yardstick[i])
+        scratch.precisions[i] = 1.0 / (filters.P[i, i] + bank.variance_floor[i])
 
-    count = len(bank.kind) - (bank.kind[-1] == SWITCHING)
-    for turn in range(2 * count):  # The heads go last, because the others read them.
+    count = len(bank.channel) - bank.traits[-1].switching
+    for turn in range(2 * count):  # Channel leaders go last, as the others read them.
         f = turn if turn < count else turn - count
-        kind, channel = bank.kind[f], bank.channel[f]
-        head = f if channel == NO_CHANNEL else scratch.heads[channel]
-        if (head == f) != (turn >= count):
+        traits, channel = bank.traits[f], bank.channel[f]
+        best = f if channel == NO_CHANNEL else scratch.channel_leaders[channel]
+        if (best == f) != (turn >= count):
             continue
         free = may_change(bank, channel, arrived, arriving)
         own = filters.log_p[f]
-        if kind != NONE:
-            own -= handicap + (FADING if not paused and _vanished(bank, filters, f) else 0.0)
+        if traits.attack:
+            own -= penalty + (VANISHED_PENALTY if not paused and _vanished(bank, filters, f) else 0.0)
         inflow = log_leader + _log_chance(bank, leader, f) if can_leave and free else -math.inf
-        resized = filters.log_p[head] + _LOG_CHANGE_OF_SIZE if free and head != f else -math.inf
-        goes_on = kind in (STEP, WANDER) and resized > inflow
+        resized = filters.log_p[best] + _LOG_CHANGE_OF_SIZE if free and best != f else -math.inf
+        goes_on = traits.persistent and resized > inflow
         inflow = resized if goes_on else inflow
         filters.log_p[f] = log_sum(own, inflow)
         fresh = math.exp(inflow - filters.log_p[f]) if inflow > own + _LOG_SLIGHT else 0.0
 
         if goes_on:
-            scratch.fresh_ages[f] = filters.ages[head]
+            scratch.fresh_ages[f] = filters.ages[best]
         elif (channel == leading and channel != NO_CHANNEL) or (
             filters.alarm[0] and UNEXPLAINED in (f, leader)
         ):
             scratch.fresh_ages[f] = leader_age
         else:
-            scratch.fresh_ages[f] = 1.0 if channel != NO_CHANNEL and not bank.direct[channel] else 0.0
+            scratch.fresh_ages[f] = 1.0 if channel != NO_CHANNEL and not bank.feed_through[channel] else 0.0
         filters.ages[f] += fresh * (scratch.fresh_ages[f] - filters.ages[f])
         if leader == UNEXPLAINED and channel != NO_CHANNEL and own > -math.inf and not goes_on:
             fresh = 0.0  # That leader's state follows bad data, so the filter keeps its own.
         scratch.fresh[f] = fresh
-        mean = filters.means[head] if goes_on else ended[rank]
-        columns = filters.columns[head, : filters.ranks[head]] if goes_on else ended[:rank]
+        mean = filters.means[best] if goes_on else ended[rank]
+        columns = filters.columns[best, : filters.ranks[best]] if goes_on else ended[:rank]
         _merge(filters, f, fresh, mean, columns, scratch)
 
-        drive = filters.drives[f] * (1.0 + filters.missed[0])
-        variance = (1.0 - fresh) * drive + fresh * (bank.onset_variance[f] + filters.drives[head] * goes_on)
-        filters.drives[f] += fresh * (bank.least_drive[f] - filters.drives[f])
+        drive = filters.drive_variances[f] * (1.0 + filters.missed[0])
+        variance = (1.0 - fresh) * drive + fresh * (
+            bank.onset_variance[f] + filters.drive_variances[best] * goes_on
+        )
+        filters.drive_variances[f] += fresh * (bank.drive_floor[f] - filters.drive_variances[f])
         scratch.driven[f] = channel != NO_CHANNEL and free and variance > 0.0
         if scratch.driven[f]:
-            assign(filters.columns[f, filters.ranks[f]], math.sqrt(variance), bank.entry[channel])
+            assign(filters.columns[f, filters.ranks[f]], math.sqrt(variance), bank.onset_effect[channel])
             filters.ranks[f] += 1
     filters.missed[0] = 0.0
 
 
 @step
-def _find_heads(bank: Bank, filters: Filters, heads: Integers) -> None:
+def _find_channel_leaders(bank: Bank, filters: Filters, channel_leaders: Integers) -> None:
     """Each channel's likeliest filter. A channel's filters are neighbours."""
-    for f in range(1, len(bank.kind)):
+    for f in range(1, len(bank.channel)):
         channel = bank.channel[f]
         if channel != NO_CHANNEL and (
-            channel != bank.channel[f - 1] or filters.log_p[f] > filters.log_p[heads[channel]]
+            channel != bank.channel[f - 1] or filters.log_p[f] > filters.log_p[channel_leaders[channel]]
         ):
-            heads[channel] = f
+            channel_leaders[channel] = f
 
 
 @step
@@ -159,13 +143,13 @@ def _established(bank: Bank, filters: Filters, f: int) -> bool:
     """Whether the alarm is for a step so large that no error of the model explains it."""
     n = len(filters.P)
     unit = max(bank.onset_variance[f] / ONSET_SIZE**2, own_variance(filters, f, n))
-    return bool(filters.alarm[0] and bank.kind[f] == STEP and filters.means[f, n] ** 2 > 9.0 * unit)
+    return bool(filters.alarm[0] and bank.traits[f].constant and filters.means[f, n] ** 2 > 9.0 * unit)
 
 
 @step
 def _vanished(bank: Bank, filters: Filters, f: int) -> bool:
     """Whether, during an alarm, the attack is known to be about zero."""
-    if not (filters.alarm[0] and bank.kind[f] in (STEP, WANDER)):
+    if not (filters.alarm[0] and bank.traits[f].persistent):
         return False
     n = len(filters.P)
     variance = own_variance(filters, f, n)
@@ -176,10 +160,10 @@ def _vanished(bank: Bank, filters: Filters, f: int) -> bool:
 @step
 def _log_chance(bank: Bank, leader: int, f: int) -> float:
     """Of going from the leader's hypothesis to filter f's in one step, with the leader's attack ended."""
-    if f in (leader, QUIET):
+    if f in (leader, NOMINAL):
         return -math.inf
     if f == RECOVERED:
-        return -math.inf if leader == QUIET else _LOG_ENDING
+        return -math.inf if leader == NOMINAL else _LOG_ENDING
     if bank.channel[f] == bank.channel[leader] and bank.channel[f] != NO_CHANNEL:
         return _LOG_CHANGE_OF_KIND
     elsewhere = bank.channel[f] != NO_CHANNEL and bank.channel[leader] != NO_CHANNEL
@@ -237,12 +221,12 @@ def _compress(pool: Floats, columns: Floats, scratch: Scratch) -> int:
 
 
 @step
-def settle(filters: Filters, probabilities: Floats) -> None:
-    """Once `RECOVERED` is believed it becomes the plain filter, and its place is free for the next ending."""
+def promote_recovered(filters: Filters, probabilities: Floats) -> None:
+    """Once `RECOVERED` is likely it replaces `NOMINAL`, and is free for the end of the next attack."""
     if probabilities[RECOVERED] > 0.9:
-        assign(filters.means[QUIET], 1.0, filters.means[RECOVERED])
+        assign(filters.means[NOMINAL], 1.0, filters.means[RECOVERED])
         for row in range(filters.ranks[RECOVERED]):
-            assign(filters.columns[QUIET, row], 1.0, filters.columns[RECOVERED, row])
-        filters.ranks[QUIET], filters.ranks[RECOVERED] = filters.ranks[RECOVERED], 0
-        filters.log_p[QUIET] = log_sum(filters.log_p[QUIET], filters.log_p[RECOVERED])
+            assign(filters.columns[NOMINAL, row], 1.0, filters.columns[RECOVERED, row])
+        filters.ranks[NOMINAL], filters.ranks[RECOVERED] = filters.ranks[RECOVERED], 0
+        filters.log_p[NOMINAL] = log_sum(filters.log_p[NOMINAL], filters.log_p[RECOVERED])
         filters.log_p[RECOVERED] = -math.inf

@@ -22,13 +22,13 @@ class Filters(NamedTuple):
     columns: Floats
     ranks: Integers
     log_p: Floats
-    drives: Floats  # The learnt variance of what changes a in one step.
-    ages: Floats  # Steps since the attack began, averaged over the onsets that the filter has taken in.
+    drive_variances: Floats  # The learnt variance of what changes a in one step.
+    ages: Floats  # Expected steps since the attack began.
     missed: Floats  # Steps of a gap just crossed.
     alarm: Flags
     window: Floats  # The window's running mean.
-    strain: Floats  # The running excess of the likeliest channel's misfit for each reading.
-    hold: Integers  # Calm samples still needed to clear the alarm.
+    misfit_excess: Floats  # Running mean of the likeliest channel's misfit per reading, less one.
+    off_delay: Integers  # Attack-free samples still needed to clear the alarm.
     cause: Integers  # The latest hypothesis that was likelier than `nominal`,
     cause_age: Floats  # and its age.
     lagged: Floats  # The mean and variance of the previous ν, for commands with feed-through.
@@ -75,9 +75,9 @@ class Sensors(NamedTuple):
     repeats: Floats  # Times in a row that the reading was exactly the previous one.
     runs: Floats  # Such runs that have ended,
     changes: Floats  # and readings that differed.
-    level: Floats  # Where it would be stuck,
-    level_count: Floats  # from so many readings.
-    debt: Floats  # Grows with each wild reading that is withheld.
+    level: Floats  # The value at which it would be stuck,
+    level_count: Floats  # and the number of readings averaged into that.
+    budget_used: Floats  # Grows with each outlier that is withheld.
     withheld: Floats  # One if the latest reading was.
     offset: Floats  # The running mean and excess variance of its innovation, for `unexplained`.
     excess: Floats
@@ -88,7 +88,7 @@ class Sensors(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    source: Floats  # The leader's columns and then its mean, with its attack ended.
+    source: Floats  # The likeliest filter's columns and then its mean, with its attack ended.
     pool: Floats  # Columns that wait to be compressed.
     table: Floats  # Columns and then the mean, each as [whitened signature, prior, x, a].
     by_state: Floats  # Lines of the table: what the plain filter's correction makes of a unit of each state,
@@ -111,7 +111,7 @@ class Scratch(NamedTuple):
     probabilities: Floats  # By the physics alone,
     beliefs: Floats  # and with the IDS flag.
     switching_variances: Floats
-    heads: Integers
+    channel_leaders: Integers
 
     @staticmethod
     def allocate(count: int, n: int, q: int, m: int) -> "Scratch":

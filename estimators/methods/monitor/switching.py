@@ -11,17 +11,17 @@ import numpy as np
 
 from ...arrays import Floats
 from ...kernels import imm
-from ...kernels.algebra import add, add_outer, assign, largest, log_sum
+from ...kernels.algebra import add_outer, largest, log_sum
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
 from ...kernels.kalman_steps import Workspace
-from ...models.linear import Span
+from ...kernels.simd import add, assign
 from ...plant.plant import Plant
 from .hypotheses import Bank
-from .predict_and_mix import FADING
+from .predict_and_mix import VANISHED_PENALTY
 from .state import Filters, Scratch
 
-_UNDER_WAY = 0.05
+_UNDER_WAY = 0.05  # The prior odds that switching has begun before the first sample.
 _USUAL_STAY = 0.99  # For each step, where the plant file has no `mode_transitions`.
 
 
@@ -35,23 +35,25 @@ class Switching(NamedTuple):
     scratch: imm.Scratch
     dynamics: Dynamics
     work: Workspace
-    doubt: Floats
+    extra_noise: Floats
 
     @staticmethod
     def of(plant: Plant) -> "Switching":
         models, n = [plant.model, *plant.modes.values()], len(plant.states)
         count = len(models) if plant.modes else 0
-        stacked = imm.Models(*(matrices[:count].copy() for matrices in imm.Models.of(models)))
+        stacked = imm.Models(
+            *(matrices[:count].copy() for matrices in imm.Models.of([model.affine() for model in models]))
+        )
         with np.errstate(divide="ignore"):
             chances = np.log(_transitions(plant)[:count, :count])
         none = np.zeros((count, 0))
         return Switching(
             stacked,
             imm.Chain(chances, n, none, none, np.arange(count, dtype=np.int64)),
-            all(imm.read_alike(plant.model, model) for model in models),
+            all(plant.model.reads_like(model) for model in models),
             imm.Bank.allocate(count, n),
             imm.Scratch.allocate(count, n),
-            Dynamics.of(plant.model),
+            plant.model.affine(),
             Workspace.allocate(n, len(plant.outputs)),
             np.zeros((n, n)),
         )
@@ -68,8 +70,8 @@ class Switching(NamedTuple):
         if not plant.modes:
             return
         for x, P, model in zip(self.bank.x, self.bank.P, [plant.model, *plant.modes.values()], strict=True):
-            span = Span(model.A, model.B, model.Q).repeated(steps)
-            x[:], P[:] = span.A @ x + span.B @ (u + plant.model.u0 - model.u0), span.spread(P)
+            gap = model.transition().repeated(steps)
+            x[:], P[:] = gap.A @ x + gap.B @ (u + plant.model.u0 - model.u0), gap.propagate(P)
         chances = self.bank.probabilities @ np.linalg.matrix_power(_transitions(plant), min(steps, 10**6))
         self.bank.probabilities[:], self.bank.log_probabilities[:] = chances, np.log(chances)
 
@@ -86,12 +88,14 @@ def enter_switching(
     switching: Switching, bank: Bank, filters: Filters, leader: int, paused: bool, scratch: Scratch
 ) -> None:
     """Before the prediction: such an attack may begin now, from the leader's state and in any mode."""
-    modes, f, n = switching.bank, len(bank.kind) - 1, len(filters.P)
-    handicap = bank.handicap
-    if filters.alarm[0]:  # Only a rest in the nominal mode counts against it, and the chain may see to that.
+    modes, f, n = switching.bank, len(bank.channel) - 1, len(filters.P)
+    penalty = bank.penalty
+    if filters.alarm[0]:  # Only the nominal mode is penalised, less what the chain charges for staying there.
         resting = modes.probabilities[0] > 0.9
-        handicap = max(handicap + FADING + switching.chain.log_transitions[0, 0], 0.0) if resting else 0.0
-    own = filters.log_p[f] - (0.0 if paused else handicap)
+        penalty = (
+            max(penalty + VANISHED_PENALTY + switching.chain.log_transitions[0, 0], 0.0) if resting else 0.0
+        )
+    own = filters.log_p[f] - (0.0 if paused else penalty)
     inflow = -math.inf if leader == f else filters.log_p[leader] + bank.log_onset + bank.log_share[f]
     filters.log_p[f] = log_sum(own, inflow)
     fresh = scratch.fresh[f] = math.exp(inflow - filters.log_p[f])
@@ -107,9 +111,8 @@ def enter_switching(
             modes.P[j],
             switching.scratch.spread,
         )
-        for i in range(
-            n
-        ):  # What a ruled-out filter holds may not be finite, so it is not multiplied by zero.
+        # A ruled-out filter may hold infinities, so it is skipped and not multiplied by zero.
+        for i in range(n):
             apart[i] = x[i] - filters.means[leader, i] if share < 1.0 else 0.0
             for other in range(n):
                 P[i, other] = share * filters.P[i, other] + (
@@ -124,11 +127,13 @@ def enter_switching(
 
 @step
 def predict_switching(switching: Switching, u: Floats, flag_evidence: float) -> None:
-    """The flag says which mode is in force. Whether there is an attack at all, it says elsewhere."""
+    """Here the IDS flag only shifts weight between modes. `weigh_flag` applies it to the alarm."""
     modes = switching.bank
     for stage in range(2):
         if stage == switching.lagged:
-            imm.predict_all(switching.models, modes, u, switching.doubt, switching.dynamics, switching.work)
+            imm.predict_all(
+                switching.models, modes, u, switching.extra_noise, switching.dynamics, switching.work
+            )
         else:
             imm.mix(switching.chain, modes, switching.scratch)
     total = modes.log_probabilities[0]

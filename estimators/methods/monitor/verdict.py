@@ -4,10 +4,12 @@ import math
 
 from ...arrays import Floats
 from ...core.results import NO_CAUSE, Output
-from ...kernels.algebra import add, assign, fill, largest, sum_squares
+from ...kernels.algebra import largest
 from ...kernels.compile import step
-from .hypotheses import NO_CHANNEL, QUIET, RECOVERED, SWITCHING, UNEXPLAINED, Bank
-from .network import Traffic
+from ...kernels.simd import add, assign, fill, sum_squares
+from .hypotheses import NO_CHANNEL, Bank
+from .kinds import NOMINAL, RECOVERED, UNEXPLAINED
+from .network import NetworkState
 from .state import Filters, Scratch
 
 # Probabilities of no attack at which the alarm rises and falls.
@@ -15,7 +17,7 @@ RISE = 0.01
 FALL = 0.9
 _OFF_DELAY = 10  # Samples above FALL before the alarm clears: a sine is no attack while it passes zero.
 _LINGERING = 0.02  # The chance, while an alarm's cause has paused, that it is not over.
-_INCUMBENT = 1.25  # The odds in favour of the present cause, so that two alike do not keep changing places.
+_CAUSE_HYSTERESIS = 1.25  # Odds in favour of the present cause, so that two alike do not alternate.
 _NEGLIGIBLE = 1e-15
 
 
@@ -26,15 +28,15 @@ def weigh_attacks(scratch: Scratch, factor: float, window_log_odds: float, windo
     Returns the probability of no attack without the window.
     """
     p, beliefs = scratch.probabilities, scratch.beliefs
-    calm, attacks = p[QUIET] + p[RECOVERED], 0.0
+    p_no_attack, attacks = p[NOMINAL] + p[RECOVERED], 0.0
     for f in range(UNEXPLAINED, len(p)):
         attacks += p[f]
-    own_calm = 1.0 if window_alone else float(calm / (calm + factor * attacks))
-    left = min(own_calm, 1.0 / (1.0 + math.exp(window_log_odds)))
+    p_without_window = 1.0 if window_alone else float(p_no_attack / (p_no_attack + factor * attacks))
+    left = min(p_without_window, 1.0 / (1.0 + math.exp(window_log_odds)))
     for f in range(len(p)):
-        share, total = (left, calm) if f < UNEXPLAINED else (1.0 - left, attacks)
-        beliefs[f] = share * p[f] / total if total > 0.0 else share * (f in (QUIET, UNEXPLAINED))
-    return own_calm
+        share, total = (left, p_no_attack) if f < UNEXPLAINED else (1.0 - left, attacks)
+        beliefs[f] = share * p[f] / total if total > 0.0 else share * (f in (NOMINAL, UNEXPLAINED))
+    return p_without_window
 
 
 @step
@@ -68,7 +70,7 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
             sum_squares(own, filters.columns[f, : filters.ranks[f]])
             for s in range(n):
                 variance[s] += p * ((filters.means[f, s] - x[s]) ** 2 + own[s])
-                if bank.kind[f] == SWITCHING:
+                if bank.traits[f].switching:
                     variance[s] = max(
                         variance[s] + p * (scratch.switching_variances[s] - filters.P[s, s]), 0.0
                     )
@@ -76,7 +78,7 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
                 nu_variance[channel] += p * ((filters.means[f, n] - nu[channel]) ** 2 + own[n])
     for j in range(q):
         nu_variance[j] += max(1.0 - out.probabilities[i, j + 1], 0.0) * nu[j] ** 2
-        if bank.direct[j]:  # These filters hold ν(k), and a result has ν(k-1).
+        if bank.feed_through[j]:  # These filters hold ν(k), and a result has ν(k-1).
             nu[j], filters.lagged[j, 0] = filters.lagged[j, 0], nu[j]
             nu_variance[j], filters.lagged[j, 1] = filters.lagged[j, 1], nu_variance[j]
 
@@ -85,32 +87,32 @@ def write_estimates(bank: Bank, filters: Filters, scratch: Scratch, out: Output,
 def write_alarm(
     bank: Bank,
     filters: Filters,
-    own_calm: float,
+    p_without_window: float,
     beliefs: Floats,
     modes: Floats,
-    traffic: Traffic,
+    traffic: NetworkState,
     blocked: int,
     out: Output,
     i: int,
 ) -> None:
-    """An attack on the physics comes before denial of service, of which `blocked` is the channel or -1."""
+    """`blocked` is the channel under denial of service, or -1. Any other attack takes precedence."""
     hypotheses, first_mode = out.probabilities[i], out.probabilities.shape[1] - len(modes)
-    calm = hypotheses[0] = beliefs[QUIET] + beliefs[RECOVERED]
+    p_no_attack = hypotheses[0] = beliefs[NOMINAL] + beliefs[RECOVERED]
     for j in range(len(modes) if beliefs[-1] > 0.0 else 0):  # Between two switches the plant is nominal.
         hypotheses[first_mode + j - 1 if j else 0] += beliefs[-1] * modes[j]
     if filters.alarm[0] and filters.cause[0] > 0 and hypotheses[0] < 0.5:
         attacks = 1.0 - hypotheses[0]
-        scale = attacks / (attacks + (_INCUMBENT - 1.0) * hypotheses[filters.cause[0]])
+        scale = attacks / (attacks + (_CAUSE_HYSTERESIS - 1.0) * hypotheses[filters.cause[0]])
         assign(hypotheses[1:], scale, hypotheses[1:])
-        hypotheses[filters.cause[0]] *= _INCUMBENT
+        hypotheses[filters.cause[0]] *= _CAUSE_HYSTERESIS
     for h in range(len(hypotheses)):
         hypotheses[h] = min(hypotheses[h], 1.0)
 
-    if own_calm < RISE or (filters.hold[0] > 0 and own_calm <= FALL):
-        filters.hold[0] = _OFF_DELAY
+    if p_without_window < RISE or (filters.off_delay[0] > 0 and p_without_window <= FALL):
+        filters.off_delay[0] = _OFF_DELAY
     else:
-        filters.hold[0] = max(filters.hold[0] - 1, 0)
-    filters.alarm[0] = filters.hold[0] > 0 or calm < RISE
+        filters.off_delay[0] = max(filters.off_delay[0] - 1, 0)
+    filters.alarm[0] = filters.off_delay[0] > 0 or p_no_attack < RISE
     filters.cause_age[0] += 1.0
     if hypotheses[0] < 0.5 or (filters.alarm[0] and filters.cause[0] == 0):
         cause = filters.cause[0] = 1 + largest(hypotheses[1:])

@@ -6,6 +6,7 @@ from scipy.linalg import solve_discrete_are
 from ...arrays import Floats
 from ...core import gap_uncertainty
 from ...errors import DocumentError, PlantError
+from ...linalg import correlation_of
 from ...models.linear import LinearModel
 from ...parsing import matrices
 from ...parsing.validation import describe
@@ -41,7 +42,7 @@ def observer_gains(plant: Plant) -> list[Floats]:
 def _design(name: str, model: LinearModel) -> Floats:
     """The Riccati equation is solved without units, so that they do not decide its accuracy."""
     state_units = np.sqrt(gap_uncertainty.state_scale(model))
-    R, output_units = matrices.correlation_of(model.R)
+    R, output_units = correlation_of(model.R)
     A = model.A * state_units / state_units[:, None]
     C = model.C * state_units / output_units[:, None]
     Q = model.Q / np.outer(state_units, state_units) + _LEAST_NOISE * np.eye(len(A))

@@ -1,21 +1,21 @@
 """Martynova and Zhang's observer for a plant that an attack switches between known modes."""
 
 import math
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
-from pydantic import Field, WithJsonSchema
+from pydantic import Field
 from scipy.special import ndtri
 
 from ...arrays import Flags, Floats, Integers
-from ...core.results import NO_CAUSE, Output, Report
-from ...core.sample_batch import Block
+from ...core.results import NO_CAUSE, Output, ResultLayout
+from ...core.sample_batch import SampleBatch
 from ...core.single_filter import SingleFilter
-from ...errors import DocumentError, PlantError
-from ...kernels.algebra import add, assign, copy_matrix, dot
-from ...kernels.compile import kernel, pinned, step
+from ...errors import PlantError
+from ...kernels.algebra import copy_matrix
+from ...kernels.compile import kernel, step
 from ...kernels.dynamics import Dynamics
-from ...kernels.imm import Models, expected_reading, load_reading, load_step, read_alike
+from ...kernels.imm import Models, expected_reading, load_reading, load_step
 from ...kernels.kalman_steps import (
     Workspace,
     correct,
@@ -25,21 +25,21 @@ from ...kernels.kalman_steps import (
     predict_covariance,
     write_state,
 )
-from ...models.linear import LinearModel, Span
+from ...kernels.simd import add, assign, dot
+from ...models.linear import LinearModel, MultiStepTransition
 from ...parsing import matrices
-from ...parsing.validation import Matrix, Name
+from ...parsing.validation import Matrix, Name, NumberOrVector
 from ...plant.plant import Plant
 from ...plant.schema import Settings
 from .gains import observer_gains
 
 _UNSETTLED = 4.0  # A residual's variance over this multiple of its steady one is the observer's own error.
 _SETTLING_STEPS = 2**20
-_NUMBERS = {"anyOf": [{"type": "number"}, {"type": "array", "items": {"type": "number"}}]}
 
 
 class SwitchedObserverSettings(Settings):
     guide: Literal["both", "ids", "residual"] = "both"
-    delta: Annotated[Any, WithJsonSchema(_NUMBERS)] = Field(
+    delta: NumberOrVector = Field(
         default=None, description="The growth of a residual that reopens the choice of mode, in units of y."
     )
     gains: dict[Name, Matrix] | None = None
@@ -66,14 +66,14 @@ class State(NamedTuple):
     age: Floats  # Steps since the mode was entered.
 
 
-class Trial(NamedTuple):
+class Scratch(NamedTuple):
     """Scratch."""
 
     states: Floats  # x̂(k) for each mode of the step into k.
     x: Floats
     P: Floats
     gain: Floats  # With zeros for the missing readings.
-    doubt: Floats  # What commands that nobody saw add to Q.
+    extra_noise: Floats  # What commands that nobody saw add to Q.
 
 
 class SwitchedObserver(SingleFilter[State]):
@@ -86,12 +86,14 @@ class SwitchedObserver(SingleFilter[State]):
     """
 
     settings_type = SwitchedObserverSettings
+    snapshot_version = 1
+    snapshot_keys = ("x", "P", "residual", "sizes", "mode", "age")
     example: ClassVar[dict[str, Any]] = {"modes": {"other": {"A": [[0.9]]}}}
 
     def __init__(self, plant: Plant) -> None:
         n, m = len(plant.states), len(plant.outputs)
         names = ["nominal", *(f"mode:{name}" for name in plant.modes)]
-        super().__init__(plant, Report(causes=names, hypotheses=names))
+        super().__init__(plant, ResultLayout(causes=names, hypotheses=names))
         self._require_linear()
         if not plant.modes:
             raise PlantError("modes: expected at least one attacked mode for switched-observer, got none")
@@ -101,32 +103,33 @@ class SwitchedObserver(SingleFilter[State]):
             np.zeros(n), np.zeros((n, n)), np.zeros(m), np.zeros(m), np.zeros(1, dtype=np.int64), np.zeros(1)
         )
         shapes = (len(names), n), (n,), (n, n), (n, m), (n, n)
-        self._trial = Trial(*(np.zeros(shape) for shape in shapes))
-        self._loaded = Dynamics.of(plant.model)
+        self._scratch = Scratch(*(np.zeros(shape) for shape in shapes))
+        self._loaded = plant.model.affine()
         self._work = Workspace.allocate(n, m)
-        self._kernel = pinned(_run)
         self._begin(plant.model.x0, plant.model.P0)
 
-    def _filter(self, block: Block, out: Output, first: bool) -> int:
-        np.subtract(self._dynamics.Q, self.plant.model.Q, out=self._trial.doubt)
-        return self._kernel(
-            self._design, self._limits, self._state, self._trial, self._loaded, self._work, block, out, first
-        )
+    def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
+        np.subtract(self._dynamics.Q, self.plant.model.Q, out=self._scratch.extra_noise)
+        parts = self._design, self._limits, self._state, self._scratch, self._loaded, self._work
+        return _run(parts, batch, out, first)
 
-    def _skip(self, span: Span, u: Floats, steps: int) -> None:
+    def _skip(self, gap: MultiStepTransition, u: Floats, steps: int) -> None:
         """The mode is held. The first step still has the last residual to feed back."""
         state, mode = self._state, self._state.mode[0]
         model, L = self._models[mode], self._design.gains[mode] * ~np.isnan(state.residual)
         u = u + self.plant.model.u0 - model.u0
         x = model.A @ state.x + model.B @ u + L @ np.nan_to_num(state.residual)
-        rest = Span(model.A, model.B, model.Q).repeated(steps - 1)
-        state.x[:], state.P[:] = rest.A @ x + rest.B @ u, rest.spread(_error_step(model, L).spread(state.P))
+        rest = model.transition().repeated(steps - 1)
+        state.x[:], state.P[:] = (
+            rest.A @ x + rest.B @ u,
+            rest.propagate(_error_step(model, L).propagate(state.P)),
+        )
         state.residual.fill(np.nan)
         state.age[0] += steps
 
 
-def _error_step(model: LinearModel, L: Floats) -> Span:
-    return Span(model.A - L @ model.C, model.B, model.Q + L @ model.R @ L.T)
+def _error_step(model: LinearModel, L: Floats) -> MultiStepTransition:
+    return MultiStepTransition(model.A - L @ model.C, model.B, model.Q + L @ model.R @ L.T)
 
 
 def _design(plant: Plant, models: list[LinearModel]) -> Design:
@@ -143,9 +146,9 @@ def _design(plant: Plant, models: list[LinearModel]) -> Design:
                 f"got one of size {radius:.4g}"
             )
         steady = np.fmax(steady, np.diag(model.C @ error.repeated(_SETTLING_STEPS).Q @ model.C.T + model.R))
-    alike = np.array([[read_alike(a, b) for a in models] for b in models])
+    alike = np.array([[a.reads_like(b) for a in models] for b in models])
     return Design(
-        models=Models.of(models),
+        models=Models.of([model.affine() for model in models]),
         gains=np.array(gains),
         alike=alike,
         lagged=bool(alike.all()),
@@ -161,44 +164,35 @@ def _delta(given: object, outputs: int) -> Floats:
     if given is None:
         return np.full(outputs, np.nan)
     key = "estimator.delta"
-    try:
-        listed = given if isinstance(given, list) else [matrices.number(key, given)] * outputs
-        delta = matrices.vector(key, listed, outputs, "output")
-    except DocumentError as error:
-        raise PlantError(str(error)) from None
+    listed = given if isinstance(given, list) else [matrices.number(key, given)] * outputs
+    delta = matrices.vector(key, listed, outputs, "output")
     if delta.min() < 0:
         raise PlantError(f"{key}: expected a number of at least 0, got {delta.min():g}")
     return delta
 
 
+Parts = tuple[Design, Floats, State, Scratch, Dynamics, Workspace]
+
+
 @kernel
-def _run(
-    design: Design,
-    limits: Floats,
-    state: State,
-    trial: Trial,
-    dynamics: Dynamics,
-    work: Workspace,
-    block: Block,
-    out: Output,
-    first: bool,
-) -> int:
+def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
+    design, limits, state, scratch, dynamics, work = parts
     x, P = state.x, state.P
-    for i in range(len(block.y)):
-        y, u, moved = block.y[i], block.u[i + 1], i > 0 or not first
-        _try_steps(design, state, trial, block.u[i], moved)
-        flag = block.ids[i if design.lagged else i + 1] if design.use_ids else 0.0
+    for i in range(len(batch.y)):
+        y, u, moved = batch.y[i], batch.u[i + 1], i > 0 or not first
+        _try_steps(design, state, scratch, batch.u[i], moved)
+        flag = batch.ids[i if design.lagged else i + 1] if design.use_ids else 0.0
         if design.lagged and not moved:
             flag = 0.0
         before = now = state.mode[0]
-        copy_matrix(trial.P, P)
+        copy_matrix(scratch.P, P)
         for redo in range(2):
-            before, now = _choose(design, state, trial, y, u, flag, redo == 1)
-            assign(x, 1.0, trial.states[before])
-            copy_matrix(P, trial.P)
+            before, now = _choose(design, state, scratch, y, u, flag, redo == 1)
+            assign(x, 1.0, scratch.states[before])
+            copy_matrix(P, scratch.P)
             if moved:
-                load_step(design.models, before, block.u[i], trial.doubt, dynamics)
-                _close_loop(design, state, trial, before, dynamics)
+                load_step(design.models, before, batch.u[i], scratch.extra_noise, dynamics)
+                _close_loop(design, state, scratch, before, dynamics)
                 predict_covariance(dynamics, P, work)
             load_reading(design.models, now, u, dynamics, work)
             if not (design.use_residual and _grown(design, state, y, dynamics, work)):
@@ -209,9 +203,9 @@ def _run(
             state.residual[j] = innovation(dynamics, x, y, j)
             if not math.isnan(y[j]):
                 state.sizes[j] = abs(state.residual[j])
-        assign(trial.x, 1.0, x)  # A correction yields the misfit; this one is made on a copy.
-        copy_matrix(trial.P, P)
-        out.misfit[i] = correct(dynamics, trial.x, trial.P, y, work)
+        assign(scratch.x, 1.0, x)  # A correction yields the misfit; this one is made on a copy.
+        copy_matrix(scratch.P, P)
+        out.misfit[i] = correct(dynamics, scratch.x, scratch.P, y, work)
         out.freedom[i] = work.taken[0]
         if math.isnan(out.misfit[i]):
             return i
@@ -220,14 +214,14 @@ def _run(
         write_state(x, P, out.x[i], out.x_variance[i])
         out.probabilities[i, now] = 1.0
         out.cause[i], out.age[i] = now if now > 0 else NO_CAUSE, state.age[0]
-    return len(block.y)
+    return len(batch.y)
 
 
 @step
-def _try_steps(design: Design, state: State, trial: Trial, u: Floats, moved: bool) -> None:
+def _try_steps(design: Design, state: State, scratch: Scratch, u: Floats, moved: bool) -> None:
     """Make the step into this sample under every mode."""
     models = design.models
-    for mode in range(len(trial.states)):
+    for mode in range(len(scratch.states)):
         for row in range(len(state.x)):
             total = state.x[row]
             if moved:
@@ -236,18 +230,18 @@ def _try_steps(design: Design, state: State, trial: Trial, u: Floats, moved: boo
                 for j in range(len(state.residual)):
                     if not math.isnan(state.residual[j]):
                         total += design.gains[mode, row, j] * state.residual[j]
-            trial.states[mode, row] = total
+            scratch.states[mode, row] = total
 
 
 @step
 def _choose(
-    design: Design, state: State, trial: Trial, y: Floats, u: Floats, flag: float, freely: bool
+    design: Design, state: State, scratch: Scratch, y: Floats, u: Floats, flag: float, freely: bool
 ) -> tuple[int, int]:
     """The mode of the step into this sample and the mode to report, as best explain y.
 
     The choice is among what the flag allows, or made `freely`. Among equals the mode stays as it was.
     """
-    held, count = state.mode[0], len(trial.states)
+    held, count = state.mode[0], len(scratch.states)
     best, lowest = (held, held), math.nan
     for turn in range(count):
         before = (held + turn) % count
@@ -260,7 +254,7 @@ def _choose(
                 cost = 0.0
                 for j in range(len(y)):
                     if not math.isnan(y[j]):
-                        r = y[j] - expected_reading(design.models, now, j, trial.states[before], u)
+                        r = y[j] - expected_reading(design.models, now, j, scratch.states[before], u)
                         cost += r * r / design.steady[j]
                 if cost < lowest or math.isnan(lowest):
                     best, lowest = (before, now), cost
@@ -276,9 +270,9 @@ def _allows(design: Design, flag: float, held: int, mode: int) -> bool:
 
 
 @step
-def _close_loop(design: Design, state: State, trial: Trial, mode: int, dynamics: Dynamics) -> None:
+def _close_loop(design: Design, state: State, scratch: Scratch, mode: int, dynamics: Dynamics) -> None:
     """Turn A and Q into the error's A - L C and Q + L R Lᵀ, over the readings that were fed back."""
-    L, C, R = trial.gain, design.models.C[mode], design.models.R[mode]
+    L, C, R = scratch.gain, design.models.C[mode], design.models.R[mode]
     for row in range(len(L)):
         for j in range(len(C)):
             L[row, j] = 0.0 if math.isnan(state.residual[j]) else design.gains[mode, row, j]

@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ....estimators.core.sample_batch import LARGEST_VALUE
+from ....estimators.core.limits import LARGEST_VALUE
 from ... import limits
 from ...errors import InvalidRequest, TooLarge, quote
 from ...pipeline.quality import is_good

@@ -8,7 +8,7 @@ import math
 import time
 from dataclasses import replace
 
-from ....estimators.core.sample_batch import LARGEST_K
+from ....estimators.core.limits import LARGEST_K
 from ..interface import Usage
 from .entries import Batch, Closed, Parts
 from .reading import Reader

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import orjson
 
-from ....estimators.core.sample_batch import LARGEST_K
+from ....estimators.core.limits import LARGEST_K
 from ...errors import StorageError
 from ..jetstream.entries import Closed, Log, last_seconds
 from ..jetstream.reading import Reader

@@ -18,8 +18,7 @@ from loopwarden.clients.logs.reader import open_log
 from loopwarden.clients.logs.signals import read_signals
 from loopwarden.clients.replay.local import replay_locally
 from loopwarden.clients.replay.summary import Summary
-from loopwarden.estimators import load_plant
-from loopwarden.estimators.plant.plant import parse_plant
+from loopwarden.estimators import load_plant, parse_plant
 from support.data import data_file
 
 PLANT = """

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
-from loopwarden.estimators.kernels import algebra, simd
+from loopwarden.estimators.kernels import simd
 from support.plants import estimator_for, unit_plant
 
 GUARD = 7.0
@@ -13,13 +13,13 @@ GUARD = 7.0
 
 @numba.njit
 def apply_each(a, b, weights, M, targets, changed):
-    algebra.add(targets[0], 3.0, a)
-    algebra.assign(targets[1], 3.0, a)
-    algebra.fill(targets[2, : len(a)], 3.0)
-    algebra.combine(targets[3], weights, M[:-1])
-    algebra.sum_squares(targets[4], M[:-1])
-    algebra.add_product(changed, 3.0, weights, a)
-    return algebra.dot(a, b)
+    simd.add(targets[0], 3.0, a)
+    simd.assign(targets[1], 3.0, a)
+    simd.fill(targets[2, : len(a)], 3.0)
+    simd.combine(targets[3], weights, M[:-1])
+    simd.sum_squares(targets[4], M[:-1])
+    simd.add_product(changed, 3.0, weights, a)
+    return simd.dot(a, b)
 
 
 @pytest.mark.parametrize("rows", [0, 1, 5])

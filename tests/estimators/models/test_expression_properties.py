@@ -90,7 +90,7 @@ def test_values_and_derivatives_equal_those_of_python(text, a, u, power):
     expected = [by_a.real, by_a.imag / 1e-30, by_u.imag / 1e-30]
     assume(all(abs(value) < 1e4 for value in expected))
     plant = plant_with(text.replace("**", power), a, u)
-    model, following, _ = plant.nonlinear.around(plant.model, plant.model.x0, plant.model.u0)
+    model, following, _ = plant.dynamics.linearise(plant.model.x0, plant.model.u0)
     assert [following[0], model.A[0, 0], model.B[0, 0]] == pytest.approx(expected, rel=1e-7, abs=1e-7)
 
 

@@ -45,7 +45,7 @@ def plant_with(f="a", h="a", kind="kalman", **model):
 )
 def test_values_and_jacobians_equal_complex_step_derivatives(text, function):
     plant = parse_plant(plant_with(f=text))
-    model, following, _ = plant.nonlinear.around(plant.model, plant.model.x0, plant.model.u0)
+    model, following, _ = plant.dynamics.linearise(plant.model.x0, plant.model.u0)
     point = np.array([0.3, 0.7, 1.9])
     assert following[0] == pytest.approx(function(*point), rel=1e-13)
     slopes = [function(*(point + 1e-30j * along)).imag / 1e-30 for along in np.eye(3)]
@@ -124,7 +124,7 @@ def test_a_continuous_model_is_integrated_accurately():
         ).y[:, -1]
 
     point = np.array([0.3, 0.7, 1.9])
-    model, following, _ = plant.nonlinear.around(plant.model, point[:2], point[2:])
+    model, following, _ = plant.dynamics.linearise(point[:2], point[2:])
     np.testing.assert_allclose(following, flow(*point), atol=1e-5)
     slopes = [(flow(*point + shift) - flow(*point - shift)) / 2e-5 for shift in 1e-5 * np.eye(3)]
     np.testing.assert_allclose(np.hstack([model.A, model.B]), np.transpose(slopes), atol=5e-5)
