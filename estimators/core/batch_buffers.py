@@ -25,9 +25,10 @@ class BatchBuffers:
             np.empty(count + 1),
         )
         disturbances, biases = q * layout.disturbance, m * layout.sensor_bias
-        widths = (n, n, disturbances, disturbances, biases, len(layout.hypotheses))
+        widths = (n, n, disturbances, disturbances, biases, len(layout.hypotheses), (q + m) * layout.suspects)
         fields: list[Any] = [np.zeros((count, width)) for width in widths]
         fields += [np.zeros(count), np.zeros(count), np.full(count, NO_CAUSE), np.zeros(count)]
+        fields.append(np.zeros((count, q * layout.unfamiliar), np.bool_))
         out = self.out = Output(*fields)
         self.results = Results(
             k=np.empty(count, np.int64),
@@ -42,6 +43,10 @@ class BatchBuffers:
             cause=np.full(count, None, object),
             onset=out.age,
             restarted=np.zeros(count, np.bool_),
+            suspects=dict(zip(plant.channels, out.suspicion.T, strict=True)) if layout.suspects else None,
+            unfamiliar=dict(zip(plant.inputs.names, out.unfamiliar.T, strict=True))
+            if layout.unfamiliar
+            else None,
         )
         self._causes = layout.causes
 

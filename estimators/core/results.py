@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from ..arrays import Flags, Floats, Integers
 
 NO_CAUSE = -1
+MOST_SUSPECTS = 5
+_LEAST_SCORE = 0.005
 
 
 class Output(NamedTuple):
@@ -22,10 +25,12 @@ class Output(NamedTuple):
     disturbance_variance: Floats
     sensor_bias: Floats
     probabilities: Floats
+    suspicion: Floats  # From 0 to 1 for each channel. It is zero unless written, and read only in alarm.
     misfit: Floats  # Chi-square distributed when the likeliest hypothesis is true,
     freedom: Floats  # with this whole number of degrees of freedom.
     cause: Integers  # An index into the method's causes.
     age: Floats  # Steps since the cause began.
+    unfamiliar: Flags  # For each command.
 
     def part(self, start: int, stop: int) -> "Output":
         if stop - start == len(self.cause):
@@ -41,6 +46,8 @@ class ResultLayout(NamedTuple):
     hypotheses: Sequence[str] = ()
     disturbance: bool = False
     sensor_bias: bool = False
+    suspects: bool = False
+    unfamiliar: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +55,8 @@ class Results:
     """One row for each sample. A field that the method does not estimate is None.
 
     Inside an array NaN stands for null: a `p_value` with nothing to test, an `onset` without an alarm, a
-    disturbance that the readings at hand cannot show.
+    disturbance that the readings at hand cannot show. `suspects` has the score of every channel, which
+    counts only with an alarm, and `unfamiliar` a flag for every command. `rows` makes lists of both.
     """
 
     k: Integers
@@ -63,6 +71,8 @@ class Results:
     cause: NDArray[np.object_]
     onset: Floats
     restarted: Flags
+    suspects: dict[str, Floats] | None = None
+    unfamiliar: dict[str, Flags] | None = None
 
     def __len__(self) -> int:
         return len(self.k)
@@ -93,8 +103,30 @@ class Results:
             "cause": self.cause.tolist(),
             "onset": [int(onset) if alarm else None for onset, alarm in onsets],
             "restarted": self.restarted.tolist(),
+            "suspects": self._ranked_suspects(),
+            "unfamiliar": self._unfamiliar_names(),
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _ranked_suspects(self) -> Sequence[object]:
+        column: list[object] = [None] * len(self)
+        if self.suspects and self.alarm.any():
+            names, rows = list(self.suspects), np.flatnonzero(self.alarm)
+            scores = np.array(list(self.suspects.values())).T[rows]
+            order = np.argsort(-scores, axis=1, kind="stable")[:, :MOST_SUSPECTS]
+            best = np.take_along_axis(scores, order, axis=1).round(3)
+            for row, channels, values in zip(rows.tolist(), order.tolist(), best.tolist(), strict=True):
+                ranked = zip(channels, values, strict=True)
+                column[row] = [{"name": names[c], "score": s} for c, s in ranked if s >= _LEAST_SCORE] or None
+        return column
+
+    def _unfamiliar_names(self) -> Sequence[object]:
+        column: list[object] = [None] * len(self)
+        if self.unfamiliar:
+            flags = np.array(list(self.unfamiliar.values())).T
+            for row in np.flatnonzero(flags.any(axis=1)).tolist():
+                column[row] = list(compress(self.unfamiliar, flags[row]))
+        return column
 
 
 def nullable(values: list[float]) -> list[float | None]:
