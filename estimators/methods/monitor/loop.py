@@ -23,7 +23,7 @@ from .ewma_alarm import EwmaAlarm, cap_attack_odds, update_ewma, window_log_odds
 from .hypotheses import Bank
 from .kinds import NOMINAL, UNEXPLAINED
 from .likelihoods import correct_filter, inflated_likelihood, tabulate_correction, unexplained_likelihood
-from .network import Network, NetworkState, flag_evidence, watch_losses, weigh_flag
+from ...core.network import Network, NetworkState, flag_evidence, watch_losses, weigh_flag
 from .outlier_gate import gate_outliers
 from .predict_and_mix import mix_filters, predict_filters, promote_recovered
 from .state import Filters, Scratch, Sensors

@@ -14,7 +14,7 @@ from .ewma_alarm import EwmaAlarm
 from .hypotheses import build_bank, filter_label, hypothesis_names
 from .kinds import NOMINAL
 from .loop import run_monitor
-from .network import Network, NetworkState
+from ...core.network import Network, NetworkState
 from .settings import MonitorSettings
 from .snapshots import fit_to_bank, stored_arrays
 from .state import Filters, Scratch, Sensors

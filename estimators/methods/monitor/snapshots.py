@@ -7,7 +7,7 @@ from ...kernels import imm
 from ...plant.plant import Plant
 from .hypotheses import NO_CHANNEL, Bank, columns_kept, filter_label
 from .kinds import UNEXPLAINED
-from .network import NetworkState
+from ...core.network import NetworkState
 from .state import Filters, Sensors
 
 # One key for each field of `Filters`, `Sensors` and `NetworkState`, in order.

@@ -9,7 +9,7 @@ from ...kernels.compile import step
 from ...kernels.simd import add, assign, fill, sum_squares
 from .hypotheses import NO_CHANNEL, Bank
 from .kinds import NOMINAL, RECOVERED, UNEXPLAINED
-from .network import NetworkState
+from ...core.network import NetworkState
 from .state import Filters, Scratch
 
 # Probabilities of no attack at which the alarm rises and falls.

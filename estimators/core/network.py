@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Flags, Floats
-from ...kernels.compile import step
-from ...plant.plant import Plant
+from ..arrays import Flags, Floats
+from ..kernels.compile import step
+from ..plant.plant import Plant
 
 _RECENT = 0.1  # One over the steps in which an attack that the IDS is flagging has probably begun.
 _LARGEST_IDS_RATIO = 1e3
@@ -45,7 +45,7 @@ class Network(NamedTuple):
 
 
 class NetworkState(NamedTuple):
-    """What the monitor remembers of the network."""
+    """What an estimator remembers of the network."""
 
     ids_ratio: Floats  # Of the recent flags' likelihoods: with an attack, to without.
     loss_sums: Floats
