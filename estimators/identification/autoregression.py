@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats
 from .residuals import folds, surprise
+from .training_data import hold_missing
 
 _ORDERS = (1, 2, 3, 4, 6, 8, 12)
 _MOST_STATES = 100
@@ -47,13 +48,6 @@ def fit_autoregression(y: Floats, u: Floats, follows: Flags, floor: Floats) -> A
     return best_of(
         [best_of(_ridge_path(y, u, usable(y, follows, p), p, direct)) for p in orders for direct in choices]
     )
-
-
-def hold_missing(values: Floats) -> Floats:
-    """Each NaN becomes the value before it, or the first value of its column."""
-    known = ~np.isnan(values)
-    source = np.maximum.accumulate(np.where(known, np.arange(len(values))[:, None], known.argmax(axis=0)))
-    return np.take_along_axis(values, source, axis=0)
 
 
 def companion(A: Floats) -> Floats:

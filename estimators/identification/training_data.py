@@ -1,11 +1,11 @@
-"""A log as identification takes it, and its time grid."""
+"""A log as it was read, and as identification takes it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..errors import FitError
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,30 +19,34 @@ class Record:
     seconds: Floats | None = None
     k: Integers | None = None
     units: dict[str, str] = field(default_factory=dict)
+    excluded: Flags | None = None  # Rows that are not to be learnt from.
 
-    def period(self) -> float | None:
-        """The usual time step, as the shortest number that its jitter allows. None without times."""
-        if self.seconds is None:
-            return None
-        steps = np.diff(self.seconds) / (1 if self.k is None else np.maximum(np.diff(self.k), 1))
-        if not (steps > 0).any():
-            raise FitError("every row has the same time; state the period, and leave the time column out")
-        median = np.median(steps[steps > 0])
-        usual = steps[np.abs(steps - median) <= 0.5 * median]
-        mean = float(usual.mean() if usual.size else median)
-        slack = 1e-9 * mean + (0.01 * mean if np.ptp(usual) > 1e-6 * mean else 0) if usual.size else 0
-        return next(
-            short for digits in range(17) if abs((short := float(f"{mean:.{digits}e}")) - mean) <= slack
-        )
 
-    def advances(self, period: float) -> Floats:
-        """Steps from each row to the next, by the rule that replay uses."""
-        if self.k is not None:
-            return np.diff(self.k).astype(np.float64)
-        if self.seconds is None:
-            return np.ones(len(self.y) - 1)
-        return np.asarray(np.diff(self.seconds) / period)
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    """All logs as one. `u` and `y` are what a kernel sees once the keys of the signals have been applied."""
 
-    def follows(self, period: float) -> Flags:
+    period: float
+    inputs: list[str | dict[str, Any]]  # As in the plant file.
+    outputs: list[str | dict[str, Any]]
+    input_names: list[str]
+    output_names: list[str]
+    u: Floats  # Held, so without NaN.
+    y: Floats  # NaN is missing.
+    k: Integers  # Rising. It jumps at a gap, and by 1,000 or more between logs and over excluded rows.
+    notes: list[str]  # What was recognised.
+    warnings: list[str]
+    noise_floor: Floats  # For each output, the deviation of noise that live data has and the log hides.
+    interpolated: Flags  # For each output, whether it is straight lines between an archive's points.
+
+    @property
+    def follows(self) -> Flags:
         """Which rows come one step after the row before."""
-        return np.append(False, self.advances(period) < 1.5)
+        return np.append(False, np.diff(self.k) == 1)
+
+
+def hold_missing(values: Floats) -> Floats:
+    """Each NaN becomes the value before it, or the first value of its column."""
+    known = ~np.isnan(values)
+    source = np.maximum.accumulate(np.where(known, np.arange(len(values))[:, None], known.argmax(axis=0)))
+    return np.take_along_axis(values, source, axis=0)

@@ -1,0 +1,106 @@
+"""From logs as they were read to the data that a fit learns from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..core.limits import LARGEST_VALUE
+from ..errors import FitError
+from .autoregression import usable
+from .timeline import common_period, in_time_order, join
+from .training_data import Record, TrainingData, hold_missing
+
+FEWEST_ROWS = 50
+MOST_ROWS = 100_000
+MOST_SIGNALS = 200
+
+
+def prepare(logs: Sequence[Record], period: float | None, resolution: float | None) -> TrainingData:
+    """Values are rounded to `resolution`, as those of later logs will be. Raises `FitError`."""
+    notes: list[str] = []
+    warnings: list[str] = []
+    _check_logs(logs)
+    logs = [in_time_order(log, notes) for log in logs if len(log.y)]
+    period = common_period(logs, period, warnings)
+    log = join(logs, period)
+    _check_values(log)
+    assert log.k is not None
+    if len(log.y) > MOST_ROWS:
+        warnings.append(f"Only the last {MOST_ROWS:,} of the {len(log.y):,} rows were used.")
+    u, y, k = hold_missing(log.u)[-MOST_ROWS:], log.y[-MOST_ROWS:], log.k[-MOST_ROWS:]
+    if resolution:
+        y, u = (np.round(values / resolution) * resolution for values in (y, u))
+    data = TrainingData(
+        period=period,
+        inputs=[_entry(name, unit=log.units.get(name)) for name in log.inputs],
+        outputs=[_entry(name, unit=log.units.get(name), resolution=resolution) for name in log.outputs],
+        input_names=log.inputs,
+        output_names=log.outputs,
+        u=u,
+        y=y,
+        k=k,
+        notes=notes,
+        warnings=warnings,
+        noise_floor=np.full(len(log.outputs), (resolution or 0) / 12**0.5),
+        interpolated=np.zeros(len(log.outputs), np.bool_),
+    )
+    _check_enough(data)
+    warnings += _warnings(data)
+    return data
+
+
+def _check_logs(logs: Sequence[Record]) -> None:
+    if (count := sum(len(log.y) for log in logs)) < FEWEST_ROWS:
+        raise FitError(f"the log has {count} rows, and a fit needs at least {FEWEST_ROWS}")
+    if any((log.inputs, log.outputs) != (logs[0].inputs, logs[0].outputs) for log in logs):
+        raise FitError("expected the same inputs and outputs in every log")
+    if (count := len(logs[0].inputs) + len(logs[0].outputs)) > MOST_SIGNALS:
+        raise FitError(f"expected at most {MOST_SIGNALS} signals, got {count}; fit the plant in parts")
+
+
+def _check_values(log: Record) -> None:
+    if len(log.y) < FEWEST_ROWS:
+        raise FitError(f"{len(log.y)} rows are left to learn from, and a fit needs at least {FEWEST_ROWS}")
+    for name, column in zip([*log.inputs, *log.outputs], np.hstack([log.u, log.y]).T, strict=True):
+        if np.isnan(column).all():
+            raise FitError(f"{name!r} has no values")
+        if np.nanmax(np.abs(column)) > LARGEST_VALUE**0.3:
+            raise FitError(
+                f"{name!r} has a value of {np.nanmax(np.abs(column)):g}; write a bad reading as empty"
+            )
+
+
+def _check_enough(data: TrainingData) -> None:
+    for name, column in zip(data.output_names, data.y.T, strict=True):
+        if (count := int(np.count_nonzero(~np.isnan(column)))) < FEWEST_ROWS:
+            raise FitError(f"{name!r} has {count} readings, and a fit needs at least {FEWEST_ROWS}")
+    if (count := int(usable(data.y, data.follows, 1).sum())) < FEWEST_ROWS:
+        raise FitError(
+            f"only {count} rows come one period of {data.period:g} s after another; is that the period?"
+        )
+
+
+def _entry(name: str, **keys: Any) -> str | dict[str, Any]:
+    given = {key: value for key, value in keys.items() if value}
+    return {"name": name, **given} if given else name
+
+
+def _constant(names: list[str], values: Floats) -> list[str]:
+    return [name for name, each in zip(names, values.T, strict=True) if np.nanmax(each) == np.nanmin(each)]
+
+
+def _warnings(data: TrainingData) -> list[str]:
+    findings = {
+        "These readings never change, so any change will raise an alarm": _constant(
+            data.output_names, data.y
+        ),
+        "These commands never change, so their effect is unknown and an attack on them cannot be named": (
+            _constant(data.input_names, data.u)
+        ),
+    }
+    warnings = [f"{finding}: {', '.join(names)}." for finding, names in findings.items() if names]
+    if (rows := len(data.y)) < 10 * (len(data.inputs) + len(data.outputs)):
+        warnings.append(f"{rows} rows are few for so many signals. A longer log will give a better model.")
+    return warnings
