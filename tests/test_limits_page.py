@@ -79,7 +79,7 @@ ROWS = {
     "A line of a log": [decoding.LONGEST_LINE],
     "A CSV cell": [csv.field_size_limit()],
     "Rows of a sheet": [workbook.MOST_ROWS],
-    "A workbook": [workbook.LARGEST_PACKING, workbook.ALWAYS_UNPACKED],
+    "A workbook": [workbook.MAX_COMPRESSION_RATIO, workbook.ALWAYS_UNPACKED],
 }
 
 
