@@ -16,7 +16,7 @@ FLOOR_TESTS ?= tests/clients/cli tests/clients/client/test_client.py tests/clien
 	tests/clients/replay tests/estimators/analysis/test_check.py tests/service/api/test_routes.py \
 	tests/service/queries/test_status.py tests/service/storage/jetstream/test_nats_connection.py tests/test_papers.py
 
-.PHONY: help install demo papers detection benchmark benchmark-public kill-test node-red test test-floors lint lint-js format
+.PHONY: help install demo papers detection benchmark benchmark-public benchmark-field kill-test node-red test test-floors lint lint-js format
 
 help:
 	@echo "make demo      watch attacks on simulated plants being named"
@@ -25,6 +25,7 @@ help:
 	@echo "make detection compare the detectors on many attacks, and write the tables into build/detection"
 	@echo "make benchmark measure speed and memory, each beside a peer"
 	@echo "make benchmark-public  score BATADAL and Tennessee Eastman, from the folder LOOPWARDEN_DATA"
+	@echo "make benchmark-field   try fitted detectors on logs of real plants, from the folder LOOPWARDEN_FIELD"
 	@echo "make kill-test kill a server under load 100 times, and check that nothing is lost"
 	@echo "make test      run the tests"
 	@echo "make test-floors  run some of them with the oldest dependencies that pyproject.toml allows"
@@ -49,6 +50,9 @@ benchmark: $(VENV)/.installed-dev
 
 benchmark-public: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.public $(BENCHMARKS)
+
+benchmark-field: $(VENV)/.installed
+	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.field $(FIELD_ARGS)
 
 kill-test: $(VENV)/.installed
 	@OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.faults $(KILL_ARGS)

@@ -10,7 +10,7 @@ QUANTILE = 0.99  # Of each statistic over the training rows: its limit.
 
 
 class Pca:
-    def __init__(self, training: Floats) -> None:
+    def __init__(self, training: Floats, quantile: float = QUANTILE) -> None:
         self._mean, spread = training.mean(axis=0), training.std(axis=0)
         # A column that never moved keeps its own unit, so that a move shows in Q.
         self._scale = np.where(np.ptp(training, axis=0) > 0, spread, 1.0)
@@ -18,11 +18,23 @@ class Pca:
         variances = singular**2 / (len(training) - 1)
         kept = int(np.searchsorted(np.cumsum(variances) / variances.sum(), EXPLAINED)) + 1
         self._variances, self._directions = variances[:kept], directions[:kept]
-        self._limits = np.quantile(self._statistics(training), QUANTILE, axis=0)
+        self._limits = np.quantile(self._statistics(training), quantile, axis=0)
+        # Where the kept components span all the training rows, Q is only rounding error.
+        self._limits = np.maximum(self._limits, 1e-12)
 
     def alarms(self, rows: Floats) -> NDArray[np.bool_]:
         """Where T² or Q is over its limit."""
         return (self._statistics(rows) > self._limits).any(axis=1)
+
+    def contributions(self, rows: Floats) -> Floats:
+        """For each row and column, how far correcting that column alone would lower T² and Q together.
+
+        This is the reconstruction-based contribution to the sum of the two, each divided by its limit.
+        """
+        kept = self._directions
+        t_squared, q = kept.T / self._variances @ kept, np.eye(kept.shape[1]) - kept.T @ kept
+        combined = t_squared / self._limits[0] + q / self._limits[1]
+        return (self._standardised(rows) @ combined) ** 2 / np.diag(combined)
 
     def _standardised(self, rows: Floats) -> Floats:
         return (rows - self._mean) / self._scale
