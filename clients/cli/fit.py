@@ -8,7 +8,7 @@ from . import options
 from .options import positive
 
 if TYPE_CHECKING:
-    from ...estimators.identification import Fit, Record
+    from ...estimators.identification import Record
     from ..logs.signals import SignalTable
 
 
@@ -53,6 +53,7 @@ def fit(
     from ..logs.options import LogOptions
     from ..logs.signals import read_signals
     from ..logs.writing import open_file
+    from .fit_summary import print_summary
     from .plant_yaml import plant_yaml
     from .terminal import preparing, tell
 
@@ -83,7 +84,7 @@ def fit(
                 json.dumps(document) if out.suffix.lower() == ".json" else plant_yaml(document, heading)
             ).encode()
         )
-    _report(result, out)
+    print_summary(result, out)
     for note in table.notes:
         tell(f"Note: {note}")
     for warning in result.warnings:
@@ -117,19 +118,3 @@ def _record(table: "SignalTable", inputs: int) -> "Record":
     return Record(
         names[:inputs], names[inputs:], u, table.values[:, inputs:], table.seconds, table.k, table.units
     )
-
-
-def _report(result: "Fit", out: Path) -> None:
-    names = [signal.name if signal.name.isprintable() else repr(signal.name) for signal in result.signals]
-    width, rate = max(6, *map(len, names)), result.document["estimator"]["false_alarm_rate"]
-    print(f"Order {result.order}, period {result.document['period']:g} s.", end=" ")
-    print(f"One-step errors (RMS) on {result.rows:,} held-back rows:\n")
-    print(f"{'Signal':<{width}}  {'Model':>10}  {'Last reading':>12}  {'Explained':>9}")
-    for name, signal in zip(names, result.signals, strict=True):
-        share = "constant" if signal.explained is None else f"{signal.explained:.2%}"
-        print(f"{name:<{width}}  {signal.error:>10.3g}  {signal.error_of_last:>12.3g}  {share:>9}")
-    print(f"\nThe alarm is set for a false-alarm rate of {rate:g}.", end=" ")
-    print(f"It was on in {result.alarm_share:.2%} of those rows.")
-    doubt = ", so that rate is only an estimate" if result.supported_rate > rate else ""
-    print(f"The log's length supports rates down to {min(result.supported_rate, 1):g}{doubt}.")
-    print(f"Wrote {out}. Next: loopwarden replay {out} LOG")
