@@ -71,21 +71,21 @@ def fit(
     )
     with open_file(out, inputs=[log]) as stream:
         table = read_signals(log, choose, reading, period)
-        with preparing("monitor"):
+        with preparing("relations"):
             result = fit_plant(_record(table, len(commands)), period, resolution, false_alarm_rate)
         document = {
             "period": 0,
             **({"time_column": table.time_column} if table.time_column else {}),
             **result.document,
         }
-        heading = f"Fitted to {result.rows:,} rows of {log.name}: an autoregression of order {result.order}."
+        heading = f"Fitted to {result.rows:,} rows of {log.name}."
         stream.write(
             (
                 json.dumps(document) if out.suffix.lower() == ".json" else plant_yaml(document, heading)
             ).encode()
         )
     print_summary(result, out)
-    for note in table.notes:
+    for note in table.notes + result.notes:
         tell(f"Note: {note}")
     for warning in result.warnings:
         tell(f"Warning: {warning}")

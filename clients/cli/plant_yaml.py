@@ -5,14 +5,14 @@ from typing import Any
 
 _NOTES = {
     "states": "# The readings less y0 and D (u - u0); then, with +, what carries the past forward.",
-    "estimator": "# Calibrated on held-back rows. For another false-alarm rate, run fit again.",
+    "estimator": "# A term is [signal, first lag, last lag, weight]. For other limits, run fit again.",
 }
 
 
 def plant_yaml(document: dict[str, Any], heading: str) -> str:
     """The short sections come first. Every name is quoted, so it stays text whatever it holds."""
     lines = [f"# {_flow(heading)[1:-1]}"]
-    for key in sorted(document, key=lambda key: key == "model"):
+    for key in sorted(document, key=lambda key: (key == "model", key == "estimator")):
         lines += [_NOTES[key]] if key in _NOTES else []
         lines += _entry(key, document[key], "")
     return "\n".join(lines) + "\n"

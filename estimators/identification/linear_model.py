@@ -11,8 +11,6 @@ from .residuals import robust_covariance
 from .state_space import model_section
 from .training_data import TrainingData, hold_missing
 
-_POOR = 0.3  # The least share of a signal's variance that a useful model predicts.
-
 
 @dataclass(frozen=True)
 class SignalFit:
@@ -40,18 +38,6 @@ def linear_model(data: TrainingData) -> tuple[dict[str, Any], int, list[SignalFi
         _signal_fit(*each) for each in zip(data.output_names, data.y.T, model.held_back.T, strict=True)
     ]
     return keys, model.order, signals
-
-
-def model_warnings(signals: list[SignalFit]) -> list[str]:
-    findings = {
-        "The model is poor for these: it predicts little of them, so only large attacks on them will show": [
-            s.name for s in signals if s.explained is not None and s.explained < _POOR
-        ],
-        'The model is poor for these: it does no better than "the same as the last reading"': [
-            s.name for s in signals if s.error > 0.99 * s.error_of_last > 0
-        ],
-    }
-    return [f"{finding}: {', '.join(names)}." for finding, names in findings.items() if names]
 
 
 def least_variances(data: TrainingData) -> Floats:

@@ -48,9 +48,9 @@ class Sensitivity:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """Forgeries laid over the end of the log, against a detector that was fitted to the rows before."""
+    """Forgeries laid over each fifth of the log, against a detector that was fitted to the rest."""
 
-    rows: int  # Held back.
+    rows: int  # Each was held back once.
     length: int  # Rows of one forgery.
     alarm: Flags  # On the held-back rows as they are.
     channels: list[Sensitivity]

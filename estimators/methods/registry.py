@@ -13,11 +13,13 @@ from .filter_bank import FilterBank
 from .intermittent_input import IntermittentInput
 from .kalman import Kalman
 from .monitor import Monitor
+from .relations import Relations
 from .sample_mean import SampleMean
 from .switched_observer.observer import SwitchedObserver
 
 ESTIMATORS: dict[str, type[Any]] = {
     "monitor": Monitor,
+    "relations": Relations,
     "kalman": Kalman,
     "intermittent-input": IntermittentInput,
     "switched-observer": SwitchedObserver,

@@ -3,6 +3,7 @@
 import math
 
 from ...arrays import Floats
+from ...core.network import Network, NetworkState, flag_evidence, watch_losses, weigh_flag
 from ...core.results import Output
 from ...core.sample_batch import SampleBatch
 from ...kernels.algebra import largest, normalise
@@ -23,7 +24,6 @@ from .ewma_alarm import EwmaAlarm, cap_attack_odds, update_ewma, window_log_odds
 from .hypotheses import Bank
 from .kinds import NOMINAL, UNEXPLAINED
 from .likelihoods import correct_filter, inflated_likelihood, tabulate_correction, unexplained_likelihood
-from ...core.network import Network, NetworkState, flag_evidence, watch_losses, weigh_flag
 from .outlier_gate import gate_outliers
 from .predict_and_mix import mix_filters, predict_filters, promote_recovered
 from .state import Filters, Scratch, Sensors

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...core.estimator import Estimator
+from ...core.network import Network, NetworkState
 from ...core.results import Output, ResultLayout
 from ...core.sample_batch import SampleBatch
 from ...core.snapshots import Arrays, Snapshot
@@ -14,7 +15,6 @@ from .ewma_alarm import EwmaAlarm
 from .hypotheses import build_bank, filter_label, hypothesis_names
 from .kinds import NOMINAL
 from .loop import run_monitor
-from ...core.network import Network, NetworkState
 from .settings import MonitorSettings
 from .snapshots import fit_to_bank, stored_arrays
 from .state import Filters, Scratch, Sensors

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ...core.network import NetworkState
 from ...core.snapshots import Arrays, Snapshot
 from ...kernels import imm
 from ...plant.plant import Plant
 from .hypotheses import NO_CHANNEL, Bank, columns_kept, filter_label
 from .kinds import UNEXPLAINED
-from ...core.network import NetworkState
 from .state import Filters, Sensors
 
 # One key for each field of `Filters`, `Sensors` and `NetworkState`, in order.

@@ -3,13 +3,13 @@
 import math
 
 from ...arrays import Floats
+from ...core.network import NetworkState
 from ...core.results import NO_CAUSE, Output
 from ...kernels.algebra import largest
 from ...kernels.compile import step
 from ...kernels.simd import add, assign, fill, sum_squares
 from .hypotheses import NO_CHANNEL, Bank
 from .kinds import NOMINAL, RECOVERED, UNEXPLAINED
-from ...core.network import NetworkState
 from .state import Filters, Scratch
 
 # Probabilities of no attack at which the alarm rises and falls.

@@ -27,8 +27,8 @@ def test_two_commands_lead_from_an_export_to_a_named_attack(tmp_path):
     plant, results = tmp_path / "plant.yaml", tmp_path / "results.jsonl"
 
     told = invoked("fit", normal, "--inputs", "S[*]", "--outputs", "l*, flow", "--out", plant).stdout
-    assert "period 60 s" in told
-    assert "supports rates down to 0.05" in told
+    assert "eriod 60 s" in told
+    assert "false alarms a day" in told
     assert load_plant(plant).outputs.names == ("L: a", "L #b", "flow")
     assert load_plant(plant).model.Q.max() < 1.5  # Lost commands were held.
 

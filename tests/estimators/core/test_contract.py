@@ -5,14 +5,16 @@ import json
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 from loopwarden.estimators import SampleError, SnapshotError
 from loopwarden.estimators.methods.registry import ESTIMATORS
+from support.fitted import relations_for
 from support.plants import estimate, estimator_for, random_plant, simulated
 
 STEPS = 400
 KEYS = {"k", "t", "x", "x_std", "disturbance", "disturbance_std", "sensor_bias", "hypotheses"}
-KEYS |= {"p_value", "alarm", "cause", "onset", "restarted"}
+KEYS |= {"p_value", "alarm", "cause", "onset", "restarted", "suspects", "unfamiliar"}
 # Gaps of 1 and 12 steps, the second in the middle of an attack.
 KEPT = np.setdiff1d(np.arange(STEPS), [40, *range(270, 282)])
 
@@ -27,6 +29,8 @@ def plant_for(kind):
             "sluggish": {"A": 0.5 * model["A"]},
             "rescaled": {"C": model["C"] * [[1], [3], [1]], "y0": model["y0"] + [0, 15, 0]},
         }
+    if kind == "relations":
+        document["estimator"] = relations_for(1)
     return document
 
 
@@ -127,6 +131,11 @@ def transformed(document, Tx, Tu, Ty):
     for model in (document["model"], *document.get("modes", {}).values()):
         for key in model.keys() & sides.keys():
             model[key] = np.dot(sides[key][0] @ model[key], sides[key][1])
+    if profiles := document["estimator"].get("signals"):
+        units = block_diag(Tu, Ty)
+        for profile, unit in zip(profiles, units.sum(axis=0), strict=True):
+            profile |= {key: unit * profile[key] for key in ("mean", "spread", "low", "high", "step")}
+        profiles[:] = [profiles[i] for i in units.argmax(axis=1)]
     for key, T in (("inputs", Tu), ("outputs", Ty)):
         document[key] = [document[key][i] for i in np.abs(T).argmax(axis=1)]
     return document

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from loopwarden.estimators import PlantError
 from loopwarden.estimators.core.results import nullable
 from loopwarden.estimators.methods.registry import ESTIMATORS
+from support.fitted import relations_for
 from support.plants import estimator_for, random_plant
 
 STEPS = 24
@@ -75,6 +76,8 @@ def document_of(kind, case):
         del model["y0"]
     elif kind == "switched-observer" or case.seed % 4 == 3:
         document["modes"] = {"slow": {"A": model["A"] / 2}, "shifted": {"y0": model["y0"] + 9}}
+    if kind == "relations":
+        document["estimator"] = relations_for(0, case.q, case.m, size=1)
     return document
 
 

@@ -1,21 +1,13 @@
-from copy import deepcopy
-
 import numpy as np
 import pytest
 
 from loopwarden.estimators import parse_plant
 from loopwarden.estimators.errors import FitError
-from loopwarden.estimators.identification import Record, fit_plant
 from support.data import data_file
-from support.plants import estimate, estimator_for, example, random_plant, rmse, simulated
+from support.fitted import fitted
+from support.plants import estimator_for, example, random_plant, rmse, simulated
 
 STEPS = {"u1": {"shape": "noise", "size": 1}, "u2": {"shape": "square", "size": 2, "period": 70}}
-
-
-def fitted(y, u=None, **options):
-    u = np.zeros((len(y), 0)) if u is None else u
-    names = ([f"{letter}{i + 1}" for i in range(values.shape[1])] for letter, values in (("u", u), ("y", y)))
-    return fit_plant(Record(*names, u, y, options.pop("seconds", None)), **options)
 
 
 def one_step_errors(document, y, u):
@@ -35,40 +27,6 @@ def test_the_model_predicts_new_data_nearly_as_well_as_the_true_one(feed_through
     assert [signal.error for signal in result.signals] == pytest.approx(error.std(axis=0), rel=0.08)
     assert ("D" in result.document["model"]) == feed_through
     assert not result.warnings
-
-
-@pytest.mark.parametrize("rate", [None, 0.02])
-def test_the_alarm_keeps_its_rate_on_errors_that_are_neither_gaussian_nor_white(rate):
-    def log(seed):
-        run, random = simulated(random_plant(2), 10_000, seed, commands=STEPS), np.random.default_rng(seed)
-        spells = np.repeat(np.exp(0.5 * random.normal(size=1000)), 10)[:, None]
-        run.y[:] += spells * random.standard_t(4, run.y.shape)
-        return run
-
-    old = log(0)
-    result = fitted(old.y, old.u, false_alarm_rate=rate)
-    assert result.supported_rate == 0.008
-    stated = result.document["estimator"]["false_alarm_rate"]
-    assert stated == (rate or 0.008)
-    assert 0.3 * stated < estimate(result.document, log(1)).alarm.mean() < 2 * stated
-
-
-@pytest.fixture(scope="module")
-def fitted_keller():
-    old = simulated(example("keller"), 3000, commands=STEPS)
-    return fitted(old.y, old.u).document
-
-
-@pytest.mark.parametrize("alone", [False, True])
-def test_the_cause_names_the_attacked_channel(fitted_keller, alone):
-    plant, document = example("keller"), deepcopy(fitted_keller)
-    document["estimator"]["window"]["alone"] = alone
-    for channel in parse_plant(plant).channels:
-        attack = {"on": channel, "start": 100, "end": 300, "size": 5}
-        results = estimate(document, simulated(plant, 700, 1, commands=STEPS, attacks=[attack]))
-        assert np.mean(results.cause[120:300] == channel) > 0.9
-        assert results.alarm[350:].mean() < 0.15
-        np.testing.assert_allclose(sum(results.hypotheses.values()), 1)
 
 
 def test_constant_and_collinear_columns_are_kept_as_evidence():
@@ -113,14 +71,6 @@ def test_a_model_does_not_lean_on_digits_that_later_logs_lack():
     ]
     assert shares[0] > 0.9
     assert shares[1] < 0.05
-
-
-def test_it_says_when_the_model_is_poor_or_the_rate_cannot_be_confirmed():
-    warnings = " ".join(
-        fitted(np.random.default_rng(0).normal(size=(300, 2)), false_alarm_rate=1e-5).warnings
-    )
-    assert "The model is poor for these: it predicts little of them" in warnings
-    assert "too short to confirm a false-alarm rate of 1e-05" in warnings
 
 
 @pytest.mark.parametrize(

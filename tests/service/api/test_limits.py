@@ -215,7 +215,19 @@ def plant_of(kind, n, q, m, modes):
         "outputs": [f"y{j}" for j in range(m)],
         "model": {key: matrix.tolist() for key, matrix in model.items()} | {"Q": 1, "R": 1, "P0": 1},
         "modes": {f"m{i}": {"R": 2 + i} for i in range(modes)},
-        "estimator": {"kind": kind},
+        "estimator": {"kind": kind} | (ranges_of(q, m) if kind == "relations" else {}),
+    }
+
+
+def ranges_of(q, m):
+    names = [f"u{j + 1}" for j in range(q)] + [f"y{j}" for j in range(m)]
+    relation = {"constant": 0, "terms": [], "deviation": 1, "alarm": [2] * 5, "clear": [1] * 5}
+    return {
+        "signals": [
+            {"name": name, "mean": 0, "spread": 1, "low": -1, "high": 1, "step": 1} for name in names
+        ],
+        "relations": [{"signal": name, **relation} for name in names],
+        "joint_limit": 1,
     }
 
 

@@ -1,0 +1,103 @@
+"""Puts the regressions and their limits together as the settings of `relations`."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import combinations, product
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...methods.relations.design import Design, build_design
+from ...methods.relations.settings import Profile, RelationsSettings
+from .limits import Calibration, Calibrator
+from .regression import Prediction, Regression
+from .series import Series
+
+_EXPECTED_ROWS = 50  # Two commands' states are unseen together if chance alone would have given so many rows.
+_MOST_UNSEEN = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    series: Series
+    calibrations: list[Calibration]
+    joint_limits: list[float]
+
+    @staticmethod
+    def calibrate(
+        series: Series, regressions: Iterable[list[Regression]], progress: Callable[[float], None]
+    ) -> "Detector":
+        calibrator, calibrations = Calibrator(series), []
+        for c, own in enumerate(regressions):
+            calibrations += [found for found in map(calibrator.calibrate, own) if found]
+            progress((c + 1) / len(series.names))
+        return Detector(series, calibrations, calibrator.joint_limits().tolist())
+
+    def section(self, design: Design) -> dict[str, Any]:
+        """The keys of a plant file's `estimator`, with the limits of this design."""
+        section = self._section(-1, self.series.profiles)
+        for relation, alarm, clear in zip(section["relations"], design.alarm, design.clear, strict=True):
+            relation |= {"alarm": _limits(alarm), "clear": _limits(clear)}
+        return section | {
+            "joint_limit": _rounded(design.joint_limit, 3),
+            "unseen": _unseen_pairs(self.series),
+        }
+
+    def design(self) -> Design:
+        return self._design(-1, self.series.profiles)
+
+    def without_each_fold(self) -> list[Design]:
+        return [
+            self._design(f, self.series.profiles_without(fold)) for f, fold in enumerate(self.series.folds)
+        ]
+
+    def _design(self, f: int, profiles: list[Profile]) -> Design:
+        names, q = self.series.names, self.series.inputs
+        return build_design(RelationsSettings(**self._section(f, profiles)), names[:q], names[q:])
+
+    def _section(self, f: int, profiles: list[Profile]) -> dict[str, Any]:
+        relations = []
+        for each in self.calibrations:
+            regression, form = each.regression, each.regression.form
+            relation = {
+                "signal": self.series.names[regression.signal],
+                "horizon": form.horizon,
+                "joint": form.joint or None,
+                "deviation": _rounded(each.deviation, 3),
+                "alarm": _limits(each.alarm[f]),
+                "clear": _limits(each.clear[f]),
+                **self._prediction([*regression.without, regression.whole][f]),
+            }
+            relations.append({key: value for key, value in relation.items() if value is not None})
+        return {
+            "signals": [profile.model_dump(exclude_defaults=True) for profile in profiles],
+            "joint_limit": _rounded(self.joint_limits[f], 3),
+            "relations": relations,
+        }
+
+    def _prediction(self, prediction: Prediction) -> dict[str, Any]:
+        names = self.series.names
+        terms = [[names[t.signal], t.first, t.last, _rounded(t.weight, 6)] for t in prediction.terms]
+        return {"constant": _rounded(prediction.constant, 5), "terms": terms}
+
+
+def _unseen_pairs(series: Series) -> list[list[str]]:
+    """The clearest first. A command is low below the middle of its range, and high above it."""
+    u, found = series.raw[series.logged, : series.inputs], []
+    middle = np.array([(p.low + p.high) / 2 for p in series.profiles[: series.inputs]])
+    states = {"low": (u < middle).astype(float), "high": (u > middle).astype(float)}
+    for (first, A), (second, B) in product(states.items(), repeat=2):
+        together, by_chance = A.T @ B, np.outer(A.sum(axis=0), B.mean(axis=0))
+        for i, j in combinations(range(series.inputs), 2):
+            if not together[i, j] and by_chance[i, j] >= _EXPECTED_ROWS:
+                found.append((-by_chance[i, j], [series.names[i], first, series.names[j], second]))
+    return [pair for _, pair in sorted(found)[:_MOST_UNSEEN]]
+
+
+def _limits(values: Floats) -> list[float]:
+    return [_rounded(value, 3) for value in values]
+
+
+def _rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}") + 0.0

@@ -1,0 +1,28 @@
+"""Whether the commands are within what the plant was fitted on, in value and in combination."""
+
+from ...arrays import Flags, Floats
+from ...kernels.compile import step
+from .design import Design
+
+_MARGIN = 0.05  # Of a command's range.
+_SIDE = 1 / 6  # A command is low or high if it is this share of its range from the middle.
+
+
+@step
+def _position(design: Design, u: Floats, j: int) -> float:
+    """From -0.5 at the lowest value that was fitted to 0.5 at the highest."""
+    low, high = design.profiles.low[j], design.profiles.high[j]
+    return float((u[j] - 0.5 * (low + high)) / max(high - low, design.profiles.spread[j]))
+
+
+@step
+def find_unfamiliar(design: Design, u: Floats, unfamiliar: Flags) -> bool:
+    """Mark those commands, and return whether there is one."""
+    found = False
+    for j in range(design.inputs):
+        unfamiliar[j] = abs(_position(design, u, j)) > 0.5 + _MARGIN
+        found = found or unfamiliar[j]
+    for pair in design.unseen:
+        if min(pair[1] * _position(design, u, pair[0]), pair[3] * _position(design, u, pair[2])) > _SIDE:
+            unfamiliar[pair[0]] = unfamiliar[pair[2]] = found = True
+    return found

@@ -1,0 +1,118 @@
+"""What the detector remembers from one row to the next, and its scratch.
+
+Values are in spreads from the signal's mean. An array of lags has a row for each signal, newest first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Flags, Floats
+from ...core.snapshots import Arrays
+from .design import Design
+from .settings import LONGEST_LAG
+
+_LAGS = LONGEST_LAG + 1
+_LONG_AGO = 1e15
+
+
+class History(NamedTuple):
+    values: Floats  # By lag. A missing value is the one before it,
+    bounds: Floats  # and may be wrong by this much.
+    latest: Floats  # Each signal's latest value, in its own unit,
+    absent: Floats  # the rows since it came,
+    repeats: Floats  # and how often in a row it has come.
+    unfamiliar_age: Floats  # Rows since a command was outside what was fitted.
+
+
+class Checks(NamedTuple):
+    means: Floats  # For each relation: the running mean of its error and of the error's size,
+    broken: Flags  # its verdict when its signal last came,
+    signs: Floats  # and the sign of the error with which it first broke in this episode.
+    joint: Floats  # The joint test's running mean.
+    earlier_means: Floats  # `means` and `joint` one row ago, to return to after a spike.
+    earlier_joint: Floats
+    settled: Floats  # Rows since an episode ended, or since a signal jumped within one.
+
+
+class Episode(NamedTuple):
+    """It begins with a broken check. The alarm is on from its second row."""
+
+    remaining: Floats  # Rows without a broken check until it ends. Zero outside an episode.
+    age: Floats
+    trusted_age: Floats  # Values older than this are taken to be true.
+    onset_age: Floats
+    spike: Floats  # One more than the signal that alone explained the first row, or zero.
+    offsets: Floats  # By lag: each signal less what it should have been, if it alone is wrong,
+    offset_stds: Floats  # and the deviation of that.
+    peaks: Floats  # For each signal: its largest offset,
+    jumps: Floats  # and the sign of the jump with which it began the episode, until it is back.
+    offset_sums: Floats  # Least-squares sums for a constant offset on each signal.
+    evidence: Floats  # The misfit that each signal explains: by its offsets, and by a constant one.
+    explained: Floats  # The same for the broken checks only,
+    misfit: Floats  # and their whole misfit.
+
+
+class State(NamedTuple):
+    history: History
+    checks: Checks
+    episode: Episode
+
+    @staticmethod
+    def allocate(design: Design) -> "State":
+        profiles, n, r = design.profiles, len(design.profiles.mean), len(design.target)
+        unknown = np.tile(((profiles.high - profiles.low) / profiles.spread)[:, None], _LAGS)
+        history = History(
+            np.zeros((n, _LAGS)),
+            unknown,
+            profiles.mean.copy(),
+            np.full(n, _LONG_AGO),
+            np.zeros(n),
+            np.full(1, _LONG_AGO),
+        )
+        checks = Checks(
+            np.zeros((r, 2)),
+            np.zeros(r, np.bool_),
+            np.zeros(r),
+            np.zeros(1),
+            np.zeros((r, 2)),
+            np.zeros(1),
+            np.full(1, _LONG_AGO),
+        )
+        shapes = [1] * 5 + [(n, _LAGS)] * 2 + [n] * 2 + [(n, 2)] * 3 + [1]
+        return State(history, checks, Episode(*(np.zeros(shape) for shape in shapes)))
+
+    def arrays(self) -> Arrays:
+        """Under their keys in a snapshot. The keys are stored, so they stay if a field is renamed."""
+        keys = (
+            "values bounds latest absent repeats unfamiliar_age",
+            "means broken signs joint earlier_means earlier_joint settled",
+            "remaining age trusted_age onset_age spike offsets offset_stds peaks jumps offset_sums evidence "
+            "explained misfit",
+        )
+        return {
+            f"relations.{key}": array
+            for names, part in zip(keys, self, strict=True)
+            for key, array in zip(names.split(), part, strict=True)
+        }
+
+
+class Scratch(NamedTuple):
+    value_sums: Floats  # Cumulative sums over lags, from which any term's mean takes one subtraction.
+    bound_sums: Floats
+    offset_sums: Floats
+    std_sums: Floats
+    errors: Floats  # For each relation: its error, or NaN if its signal is missing;
+    unknown: Floats  # how much of that may come from missing values;
+    excess: Floats  # and what is left after that and the allowance for extrapolation.
+    jump: Floats  # For each signal: its one-step error if that is past the limit, else zero;
+    nearness: Floats  # how near its checks are to an alarm, from 0 to 1;
+    variance: Floats  # the variance of its offset,
+    offset_unknown: Floats  # and the part of the offset that missing values may cause;
+    constant_offset: Floats
+    scores: Floats
+
+    @staticmethod
+    def allocate(design: Design) -> "Scratch":
+        n, r = len(design.profiles.mean), len(design.target)
+        return Scratch(*np.zeros((4, n, _LAGS + 1)), *np.zeros((3, r)), *np.zeros((6, n)))
