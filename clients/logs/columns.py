@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...estimators import Plant
+from ...service.pipeline.result_formats import list_cell
 from .writing import Record
 
 
@@ -46,6 +47,8 @@ def result_cells(plant: Plant, result: Record) -> Record:
         **_named("sensor_bias:", plant.outputs.names, result["sensor_bias"]),
         **{f"hypotheses:{name}": value for name, value in (result["hypotheses"] or {}).items()},
         **{key: result[key] for key in ("restarted", "revision")},
+        # A server of version 0.1.0 sends neither.
+        **{key: list_cell(result.get(key)) for key in ("suspects", "unfamiliar")},
     }
 
 

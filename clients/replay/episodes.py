@@ -1,10 +1,12 @@
 """Gathers results into episodes of alarm, in bounded memory."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...estimators import Plant
 from ...service.alarms.cause_summary import QUIET, Finding, Moment, note
+from ...service.alarms.episode_summary import EpisodeSummary, summarise
 
 KEPT = 50  # episodes, the longest
 
@@ -18,12 +20,17 @@ class Episode:
     def samples(self) -> int:
         return sum(finding.samples for finding in self.findings.values())
 
+    def summary(self) -> EpisodeSummary:
+        return summarise(self.findings.values())
+
 
 class Episodes:
     def __init__(self, plant: Plant) -> None:
         self.kept: list[Episode] = []
         self.count = 0
         self.alarmed = 0  # samples
+        self.unfamiliar: Counter[str] = Counter()  # Samples for each command, in alarm or not.
+        self.unfamiliar_samples = 0
         self.last: Moment | None = None
         self._plant = plant
         self._quiet = QUIET
@@ -32,6 +39,9 @@ class Episodes:
         if self.last is not None and result["k"] <= self.last.k:
             return  # a repeated row, already counted
         self.last = Moment(result["k"], result["t"])
+        if names := result.get("unfamiliar"):
+            self.unfamiliar.update(names)
+            self.unfamiliar_samples += 1
         if not result["alarm"]:
             self._quiet += 1
             return

@@ -5,7 +5,8 @@ from typing import Any
 
 from ...estimators import Plant
 from ...service.alarms.cause_summary import QUIET, Finding, Moment
-from ..formatting import counted, format_size
+from ...service.alarms.episode_summary import EpisodeSummary
+from ..formatting import aligned, counted, format_size, format_suspects
 from .episodes import Episode, Episodes
 from .spacing import Spacing
 
@@ -39,6 +40,12 @@ class Summary:
         notes = self._spacing.notes()
         if self._restarts:
             notes.append(f"the estimator started afresh at {counted(self._restarts, 'sample')} (`restarted`)")
+        if count := self._episodes.unfamiliar_samples:
+            names = ", ".join(name for name, _ in self._episodes.unfamiliar.most_common())
+            notes.append(
+                f"in {counted(count, 'sample')} the plant was run in a way that the fitted log does not show "
+                f"(`unfamiliar`: {names}); if that was normal, fit again with this log too"
+            )
         return notes
 
     def lines(self) -> Iterator[str]:
@@ -53,20 +60,21 @@ class Summary:
         if episodes.count > len(episodes.kept):
             yield f"The {len(episodes.kept)} longest are shown; --out keeps every result."
         rows = [["Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak"]]
+        below = {}  # By the number of the row that they follow.
         for episode in episodes.kept:
             rows.extend(self._rows(episode))
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+            below[len(rows) - 1] = _where_to_look(episode.summary())
         yield ""
-        for row in rows:
-            yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for number, line in enumerate(aligned(rows)):
+            yield line
+            yield from (" " * len("Episode  ") + remark for remark in below.get(number, ()))
         if any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values()):
             yield ""
             yield "The alarm was still on at the end of the log."
 
     def _rows(self, episode: Episode) -> Iterator[list[str]]:
         # While evidence gathers, the likeliest cause can waver for a few samples: those share one row.
-        findings = episode.findings.values()
-        main = max(findings, key=lambda finding: finding.samples)
+        findings, main = episode.findings.values(), episode.summary().main
         brief = [finding for finding in findings if finding is not main and finding.samples < QUIET]
         if len(brief) < 2:
             brief = []
@@ -78,6 +86,13 @@ class Summary:
                 yield [str(episode.number), finding.cause, *_extent([finding]), *sizes]
         if brief:
             yield [str(episode.number), f"{len(brief)} others, briefly", *_extent(brief), "", ""]
+
+
+def _where_to_look(summary: EpisodeSummary) -> Iterator[str]:
+    if summary.suspects:
+        yield f"Suspects: {format_suspects(summary.suspects)}"
+    if summary.unfamiliar:
+        yield f"Commands unlike any in the fitted log: {', '.join(summary.unfamiliar)}"
 
 
 def _extent(findings: list[Finding]) -> list[str]:

@@ -10,14 +10,16 @@ from string import Template
 import orjson
 
 from ...service.alarms.cause_summary import Moment
+from ...service.alarms.episode_summary import duration
 from ...service.pipeline.samples import parse_time
-from ..formatting import counted, format_size, printable
+from ..formatting import counted, format_duration, format_size, format_suspects, printable
 from ..replay.episodes import Episode
 from .panels import Panels
 from .recording import Recording
 
-_COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak")
+_COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak", "Lasted")
 _CAUSES_NAMED = 3  # in a row of the table
+_SUSPECTS_NAMED = 3  # in the verdict
 
 
 def render(recording: Recording, plant_name: str, log_name: str, notes: list[str]) -> bytes:
@@ -57,11 +59,13 @@ def verdict(recording: Recording) -> str:
     cause = recording.alarms_by_cause.most_common(1)[0][0]
     still_on = any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values())
     blame = "unexplained" if cause == "unexplained" else f"put down to {cause}"
+    suspects = ", ".join(suspect.name for suspect in recording.suspects()[:_SUSPECTS_NAMED])
     return (
         f"{episodes.alarmed:,} of {counted(samples, 'sample')} in alarm "
         f"({100 * episodes.alarmed / samples:.3g} %), in {counted(episodes.count, 'episode')}, "
         f"{'most often ' if len(recording.alarms_by_cause) > 1 else ''}{blame}"
         f"{'; the alarm was still on at the end' if still_on else ''}."
+        f"{f' Main suspects: {suspects}.' if suspects else ''}"
     )
 
 
@@ -89,11 +93,17 @@ def _table(recording: Recording) -> str:
 
 def _row(recording: Recording, episode: Episode) -> str:
     findings = sorted(episode.findings.values(), key=lambda finding: -finding.samples)
-    main, others = findings[0], [finding.cause for finding in findings[1:_CAUSES_NAMED]]
+    summary = episode.summary()
+    main, others = summary.main, [finding.cause for finding in findings[1:_CAUSES_NAMED]]
     if len(findings) > _CAUSES_NAMED:
         others.append(f"{len(findings) - _CAUSES_NAMED} more")
     also = f" <small>also {_text(', '.join(others))}</small>" if others else ""
-    ends = min(finding.first for finding in findings), max(finding.last for finding in findings)
+    if summary.suspects:
+        also += f'<div class="suspects">Suspects: {_text(format_suspects(summary.suspects))}</div>'
+    if summary.unfamiliar:
+        names = _text(", ".join(summary.unfamiliar))
+        also += f'<div class="suspects">Commands unlike any in the fitted log: {names}</div>'
+    ends = summary.first, summary.last
     start, end = (parse_time(moment.t)[1] if recording.timed else moment.k for moment in ends)
     cells = [
         f'<button title="Zoom to this episode">{episode.number}</button>',
@@ -101,6 +111,7 @@ def _row(recording: Recording, episode: Episode) -> str:
         *(_when(recording, moment) for moment in ends),
         f"{episode.samples:,}",
         *(_text(format_size(recording.plant, main.cause, size)) for size in (main.mean, main.peak)),
+        format_duration(duration(*ends, recording.plant.period)),
     ]
     return f'<tr data-start="{start}" data-end="{end}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
 

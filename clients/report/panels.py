@@ -48,7 +48,9 @@ class Panels:
             **{f"sensor:{name}": self._sensor(i) for i, name in enumerate(plant.outputs.names)},
             **{f"actuator:{name}": self._actuator(i) for i, name in enumerate(plant.inputs.names)},
         }
-        named = [panel for cause, _ in alarms_by_cause.most_common() for panel in channels.pop(cause, [])]
+        blamed = [suspect.name for suspect in self._recording.suspects()]
+        blamed += [cause for cause, _ in alarms_by_cause.most_common()]
+        named = [panel for name in blamed for panel in channels.pop(name, [])]
 
         def rest(kind: str, place: int) -> list[Json]:
             found = (panels for name, panels in channels.items() if name.startswith(kind))
@@ -93,6 +95,10 @@ class Panels:
         if misfit := self._line("misfit", 0, "misfit", "signal"):
             note = "−log₁₀ of the p-value, up to 30; high where no hypothesis fits"
             panels.append(_panel("Misfit", note, None, [misfit]))
+        if recording.episodes.unfamiliar:
+            note = "how many commands are unlike any in the log that the plant was fitted on"
+            count = self._line("unfamiliar", 0, "commands", "signal")
+            panels.append(_panel("Unfamiliar operation", note, None, [count and count | {"stepped": True}]))
         return panels
 
     @staticmethod

@@ -7,6 +7,8 @@ import numpy as np
 
 from ...estimators import Plant
 from ...estimators.arrays import Floats
+from ...service.alarms.cause_summary import Finding, note
+from ...service.alarms.episode_summary import Suspect, summarise
 from ...service.pipeline.samples import Sample, parse_sample
 from ..replay.episodes import Episodes
 from .thinning import MinMaxBuckets
@@ -24,6 +26,7 @@ class Recording:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
         self.episodes = Episodes(plant)
+        self.findings: dict[str, Finding] = {}  # Of all episodes together.
         self.hypotheses: list[str] = []
         self.timed = True  # Whether every sample had a time.
         self.dated = False  # Whether the times are dates.
@@ -43,6 +46,8 @@ class Recording:
         if last is not None and result["k"] <= last.k:
             return  # a repeated row
         self.episodes.add(result)
+        if result["alarm"]:
+            note(self.findings, self.plant, result)
         self._samples.append(parse_sample(self.plant, sample))
         self._results.append(result)
         if len(self._results) == _BLOCK:
@@ -58,6 +63,10 @@ class Recording:
         self.timed &= not np.isnan(groups["seconds"]).any()
         self.thinned.add(np.hstack(list(groups.values())))
         self._samples, self._results = [], []
+
+    def suspects(self) -> list[Suspect]:
+        """The main ones of all alarms together."""
+        return (summarise(self.findings.values()).suspects if self.findings else None) or []
 
     def extremes(self, group: str, index: int = 0) -> tuple[Floats, Floats]:
         """The least and the greatest value of one trace, for each bucket."""

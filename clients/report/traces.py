@@ -46,6 +46,7 @@ class Traces:
             "estimate": expected_readings(self._plant, x, command),
             "sensor_bias": field("sensor_bias", outputs),
             "command": command,
+            "unfamiliar": _table([[len(result.get("unfamiliar") or ())] for result in results], 1),
             **_banded("disturbance", field("disturbance", inputs), field("disturbance_std", inputs)),
             **_banded("x", x[:, :MOST_STATES], field("x_std", states)[:, :MOST_STATES]),
         }

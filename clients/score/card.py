@@ -1,19 +1,20 @@
 """A score as a JSON document, and that document in words."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from statistics import fmean
 from typing import Any
 
 from ...estimators.evaluation.detection_metrics import Attack, score_alarms
 from ...service.alarms.cause_summary import QUIET
-from ..formatting import counted
+from ..formatting import aligned, counted, format_duration, rounded
 from .results import Alarms, place
 from .truth import Truth
 
 Card = dict[str, Any]
 
 _LISTED = 50  # attacks
-_UNITS = (("d", 86400), ("h", 3600), ("min", 60))
+_SUSPECTS_SHOWN = 3
 
 
 def score_card(alarms: Alarms, truth: Truth, period: float | None) -> Card:
@@ -47,6 +48,7 @@ def _attack(
         "delay": delay,
         "delay_seconds": None if steps is None or period is None else round(steps * period, 6),
         "cause": alarms.named_during(attack),
+        "suspects": [asdict(suspect) for suspect in alarms.suspects_during(attack) or ()] or None,
     }
 
 
@@ -64,11 +66,11 @@ def lines(card: Card) -> Iterator[str]:
     )
     if card["found"]:
         found += f", with a mean delay of {_delay(card['mean_delay'], card['mean_delay_seconds'])}"
-    rate = f" ({_rounded(daily)} a day)" if daily else ""
+    rate = f" ({rounded(daily)} a day)" if daily else ""
     yield f"{found}. {counted(card['false_alarms'], 'false alarm')}{rate}."
     yield ""
     tp, fp, tn, fn = (card[name] for name in ("tp", "fp", "tn", "fn"))
-    yield from _aligned(
+    yield from aligned(
         [
             ["TPR", _figure(card["tpr"]), f"{tp:,} of {counted(tp + fn, 'attacked sample')} in alarm"],
             ["TNR", _figure(card["tnr"]), f"{fp:,} of {counted(fp + tn, 'attack-free sample')} in alarm"],
@@ -79,9 +81,11 @@ def lines(card: Card) -> Iterator[str]:
     )
     if attacks:
         yield ""
-        header = ["Attack", "From", "Samples", "Delay", "Cause named"]
+        header = ["Attack", "From", "Samples", "Delay", "Cause named", "Label", "Suspects"]
         rows = [_row(number, attack) for number, attack in enumerate(attacks[:_LISTED], start=1)]
-        yield from _aligned([[*header, "Label" if any(row[-1] for row in rows) else ""], *rows])
+        columns = zip(header, *rows, strict=True)
+        shown = [column for column in columns if column[0] not in ("Label", "Suspects") or any(column[1:])]
+        yield from aligned([list(row) for row in zip(*shown, strict=True)])
     if len(attacks) > _LISTED:
         yield f"and {len(attacks) - _LISTED:,} more; --json lists them all."
 
@@ -94,28 +98,14 @@ def _row(number: int, attack: Card) -> list[str]:
         "missed" if attack["delay"] is None else _delay(attack["delay"], attack["delay_seconds"]),
         attack["cause"] or "",
         attack["label"] or "",
+        ", ".join(suspect["name"] for suspect in (attack["suspects"] or [])[:_SUSPECTS_SHOWN]),
     ]
 
 
 def _delay(samples: float, seconds: float | None) -> str:
-    text = f"{_rounded(samples)} sample{'' if samples == 1 else 's'}"
-    if not seconds:
-        return text
-    unit, size = next(
-        ((unit, size) for unit, size in _UNITS if seconds >= (2 if size > 3600 else 1) * size), ("s", 1)
-    )
-    return f"{text} ({_rounded(seconds / size)} {unit})"
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    text = f"{rounded(samples)} sample{'' if samples == 1 else 's'}"
+    return f"{text} ({format_duration(seconds)})" if seconds else text
 
 
 def _figure(value: float | None) -> str:
     return "undefined" if value is None else f"{value:.4f}"
-
-
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import orjson
 
 from ...service.errors import InvalidSample
+from ...service.pipeline.result_formats import list_cell
 from ...service.pipeline.samples import parse_time
 from ..logs.cells import parse_step
 from ..logs.decoding import Line, read_lines
@@ -114,6 +115,8 @@ def _flattened(line: Line, source: str) -> dict[str, Any]:
     if not isinstance(record, dict):
         raise LogError(source, f"expected one JSON object a line, got {quoted(line[1].strip())}", line[0])
     cells = {key: value for key, value in record.items() if not isinstance(value, list | dict)}
+    if isinstance(record.get("suspects"), list):
+        cells["suspects"] = list_cell(record["suspects"])
     for key, value in record.items():
         if isinstance(value, dict) and key != "hypotheses":
             cells |= {f"{key}.{name}": item for name, item in value.items() if not isinstance(item, list)}

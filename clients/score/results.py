@@ -1,5 +1,6 @@
 """The alarms in a file that `replay --out` wrote."""
 
+import sys
 from array import array
 from bisect import bisect_left
 from collections import Counter
@@ -8,14 +9,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
+import orjson
 
 from ...estimators.arrays import Flags, Floats, Integers
 from ...estimators.evaluation.detection_metrics import Attack
+from ...service.alarms.episode_summary import Suspect, main_suspects
 from ...service.pipeline.samples import parse_time
 from ..logs.cells import parse_flag
 from ..logs.errors import LogError, listed
 from ..logs.options import LogOptions
 from .records import open_records
+
+_SUSPECTS = 'a list such as [{"name": "sensor:level", "score": 0.9}]'
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,7 @@ class Alarms:
     alarm: Flags
     cause: Integers  # An index into `causes`.
     causes: list[str]
+    scores: dict[int, dict[str, float]]  # Of the suspects, for each row that has any.
 
     def __len__(self) -> int:
         return len(self.k)
@@ -41,6 +47,11 @@ class Alarms:
         rows = slice(attack.first, attack.last + 1)
         counts = Counter(self.cause[rows][self.alarm[rows]].tolist()).most_common(1)
         return self.causes[counts[0][0]] or None if counts else None
+
+    def suspects_during(self, attack: Attack) -> list[Suspect] | None:
+        """Those of the attack's alarms, summed up as for an episode."""
+        rows = (attack.first + np.flatnonzero(self.alarm[attack.first : attack.last + 1])).tolist()
+        return main_suspects((self.scores.get(row, {}) for row in rows), len(rows))
 
     def time(self, row: int) -> str | float | None:
         return None if self.seconds is None else written(float(self.seconds[row]), self.dated)
@@ -63,9 +74,10 @@ def place(k: int, t: str | float | None) -> str:
 def read_alarms(path: Path) -> Alarms:
     steps, times, flags, causes = array("q"), array("d"), array("b"), array("q")
     names: dict[str, int] = {}
+    scores: dict[int, dict[str, float]] = {}
     dated = False
     with open_records(path, ("k", "t", "alarm", "cause"), LogOptions()) as records:
-        k, t, alarm, cause = map(records.find, ("k", "t", "alarm", "cause"))
+        k, t, alarm, cause, suspects = map(records.find, ("k", "t", "alarm", "cause", "suspects"))
         if k is None or alarm is None:
             problem = f"expected the `k` and `alarm` that `replay --out` writes, got {listed(records.names)}"
             raise LogError(records.source, f"{problem}; the results come first, then the labels")
@@ -75,6 +87,8 @@ def read_alarms(path: Path) -> Alarms:
                 if steps[bisect_left(steps, step)] == step:
                     continue  # the result of a repeated row
                 raise LogError(records.source, f"expected k above {steps[-1]}, got {step}", row[0])
+            if suspects is not None and row[1][suspects].strip():
+                scores[len(steps)] = records.read(row, suspects, _scores, _SUSPECTS)
             steps.append(step)
             flags.append(records.read(row, alarm, lambda text: parse_flag(text, "."), "true or false"))
             causes.append(names.setdefault("" if cause is None else row[1][cause].strip(), len(names)))
@@ -85,7 +99,17 @@ def read_alarms(path: Path) -> Alarms:
         raise LogError(str(path), "the file has a header but no results")
     seconds = np.asarray(times) if len(times) == len(steps) else None
     alarms = np.asarray(flags).astype(bool)
-    return Alarms(str(path), np.asarray(steps), seconds, dated, alarms, np.asarray(causes), list(names))
+    return Alarms(
+        str(path), np.asarray(steps), seconds, dated, alarms, np.asarray(causes), list(names), scores
+    )
+
+
+def _scores(text: str) -> dict[str, float] | None:
+    try:
+        scores = {sys.intern(suspect["name"]): suspect["score"] for suspect in orjson.loads(text)}
+        return scores if all(0 <= score <= 1 for score in scores.values()) else None
+    except (ValueError, TypeError, KeyError):
+        return None
 
 
 def _seconds(text: str) -> float | None:

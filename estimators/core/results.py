@@ -13,7 +13,7 @@ from ..arrays import Flags, Floats, Integers
 
 NO_CAUSE = -1
 MOST_SUSPECTS = 5
-_LEAST_SCORE = 0.005
+LEAST_SCORE = 0.005
 
 
 class Output(NamedTuple):
@@ -117,7 +117,7 @@ class Results:
             best = np.take_along_axis(scores, order, axis=1).round(3)
             for row, channels, values in zip(rows.tolist(), order.tolist(), best.tolist(), strict=True):
                 ranked = zip(channels, values, strict=True)
-                column[row] = [{"name": names[c], "score": s} for c, s in ranked if s >= _LEAST_SCORE] or None
+                column[row] = [{"name": names[c], "score": s} for c, s in ranked if s >= LEAST_SCORE] or None
         return column
 
     def _unfamiliar_names(self) -> Sequence[object]:

@@ -1,6 +1,6 @@
 """What results say about a cause. Live alarms and the summary of a replay share it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...estimators import Plant
@@ -34,14 +34,26 @@ class Finding:
     peak: float | None = None
     total: float = 0.0
     sized: int = 0
+    unit: str | None = None
+    onset: int | None = None
+    """The latest estimate."""
+    scores: dict[str, float] = field(default_factory=dict)
+    """For each suspect, the sum of its scores."""
+    unfamiliar: dict[str, float] = field(default_factory=dict)
+    """For each command, the number of samples in which it was unfamiliar."""
 
     @property
     def mean(self) -> float | None:
         return self.total / self.sized if self.sized else None
 
-    def add(self, moment: Moment, size: float | None) -> None:
-        self.last = moment
+    def add(self, result: dict[str, Any], size: float | None) -> None:
+        self.last, self.onset = Moment(result["k"], result["t"]), result.get("onset")
         self.samples += 1
+        # `replay --url` may be talking to a server of version 0.1.0, which sends neither key.
+        for suspect in result.get("suspects") or ():
+            self.scores[suspect["name"]] = self.scores.get(suspect["name"], 0) + suspect["score"]
+        for name in result.get("unfamiliar") or ():
+            self.unfamiliar[name] = self.unfamiliar.get(name, 0) + 1
         if size is not None:
             self.total += size
             self.sized += 1
@@ -50,10 +62,10 @@ class Finding:
 
 def note(findings: dict[str, Finding], plant: Plant, result: dict[str, Any]) -> Finding:
     """Add a result in alarm to the finding of its cause."""
-    cause, moment = result["cause"], Moment(result["k"], result["t"])
-    if cause not in findings:
-        findings[cause] = Finding(cause, moment, moment)
-    findings[cause].add(moment, size_of(plant, cause, result))
+    if (cause := result["cause"]) not in findings:
+        moment = Moment(result["k"], result["t"])
+        findings[cause] = Finding(cause, moment, moment, unit=unit_of(plant, cause))
+    findings[cause].add(result, size_of(plant, cause, result))
     return findings[cause]
 
 

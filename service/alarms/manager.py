@@ -98,7 +98,7 @@ class AlarmManager:
 
     async def find(self, alarm_id: str, may_see: Callable[[str], bool]) -> Alarm:
         stored = await self._store.alarms.alarm(alarm_id)
-        if stored is None or not may_see((alarm := Alarm(**orjson.loads(stored))).plant):
+        if stored is None or not may_see((alarm := Alarm.from_stored(orjson.loads(stored))).plant):
             raise AlarmNotFound(alarm_id)
         return alarm
 

@@ -10,15 +10,18 @@ from typing import Any, Literal
 import orjson
 
 from .. import limits
+from ..pipeline.result_formats import list_cell
 from ..storage.alarm_interface import AlarmStore, Numbered, Selection
 from .state import Alarm
 
 Kind = Literal["alarms", "events"]
 
+_OF_THE_ALARM = ("cause", "state", "first_t", "last_t", "duration", "suspects", "unfamiliar")
 _COLUMNS = {
     "alarms": [field.name for field in fields(Alarm)],
-    "events": ["id", "type", "time", "plant", "by", "comment", "sensor", "alarm", "cause", "state"],
+    "events": ["id", "type", "time", "plant", "by", "comment", "sensor", "alarm", *_OF_THE_ALARM],
 }
+_NEWEST_KEY = f'"{fields(Alarm)[-1].name}":'.encode()  # In a string, the quotes would be escaped.
 # Spreadsheets also take the full-width forms.
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
@@ -31,12 +34,12 @@ class AlarmReader:
         """The newest `limit` of them, and where the next page starts."""
         rows = await self._read(kind, selection, before, limit + 1)
         next_before = rows[limit - 1].number if len(rows) > limit else None
-        return orjson.dumps({kind: _bodies(rows[:limit]), "next_before": next_before})
+        return orjson.dumps({kind: _bodies(kind, rows[:limit]), "next_before": next_before})
 
     async def with_events(self, alarm: Alarm) -> bytes:
         """An alarm and its latest events, oldest first."""
         rows = await self._read("events", Selection(alarm=alarm.id), None, limits.PAGE_SIZE)
-        return orjson.dumps(asdict(alarm) | {"events": _bodies(reversed(rows))})
+        return orjson.dumps(asdict(alarm) | {"events": _bodies("events", reversed(rows))})
 
     async def table(self, kind: Kind, selection: Selection, before: int | None) -> AsyncIterator[bytes]:
         """All of them, in chunks of CSV. A store that cannot be read fails before any chunk."""
@@ -44,8 +47,8 @@ class AlarmReader:
         flatten: Callable[[dict[str, Any]], dict[str, Any]] = _flat_event if kind == "events" else dict
 
         def as_csv(rows: list[Numbered]) -> bytes:
-            items = (flatten(orjson.loads(row.body)) for row in rows)
-            return _lines([_cell(item[column]) for column in columns] for item in items)
+            items = (flatten(orjson.loads(_with_current_keys(kind, row.body))) for row in rows)
+            return _lines([_cell(column, item[column]) for column in columns] for item in items)
 
         async def chunks(rows: list[Numbered]) -> AsyncIterator[bytes]:
             # Without the byte-order mark, Excel does not read UTF-8.
@@ -61,20 +64,30 @@ class AlarmReader:
         return await read(selection, before, limit)
 
 
-def _bodies(rows: Iterable[Numbered]) -> list[orjson.Fragment]:
-    return [orjson.Fragment(row.body) for row in rows]
+def _bodies(kind: Kind, rows: Iterable[Numbered]) -> list[orjson.Fragment]:
+    return [orjson.Fragment(_with_current_keys(kind, row.body)) for row in rows]
+
+
+def _with_current_keys(kind: Kind, body: bytes) -> bytes:
+    """An alarm that an earlier version stored gets `null` for the keys that were added since."""
+    if _NEWEST_KEY in body:
+        return body
+    stored = orjson.loads(body)
+    if kind == "alarms":
+        return orjson.dumps(Alarm.from_stored(stored))
+    return orjson.dumps(stored | {"alarm": stored["alarm"] and Alarm.from_stored(stored["alarm"])})
 
 
 def _flat_event(event: dict[str, Any]) -> dict[str, Any]:
     alarm = event["alarm"] or {}
-    return event | {"alarm": alarm.get("id"), "cause": alarm.get("cause"), "state": alarm.get("state")}
+    return event | {"alarm": alarm.get("id")} | {key: alarm.get(key) for key in _OF_THE_ALARM}
 
 
-def _cell(value: object) -> object:
+def _cell(column: str, value: object) -> object:
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, list):
-        return " ".join(value)
+        return " ".join(value) if column == "techniques" else list_cell(value)
     if not isinstance(value, str):
         return value
     # Where the list separator is a semicolon, a spreadsheet starts a cell after each of these, quotes or not.

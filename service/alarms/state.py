@@ -1,12 +1,16 @@
 """An alarm, and a plant's alarm state. These are stored as JSON, so the field names are the stored format."""
 
-from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from dataclasses import dataclass, field
+from inspect import signature
+from typing import Any, Literal, Self, TypeVar
 
 import orjson
 
 from ..storage.interface import Revision
-from .cause_summary import Finding, Moment
+from .cause_summary import Finding, Moment, techniques_of
+from .episode_summary import Suspect
+
+T = TypeVar("T")
 
 State = Literal["unacknowledged", "acknowledged", "returned", "shelved", "normal"]
 EndReason = Literal["cleared", "other_cause", "out_of_service", "new_revision", "deleted"]
@@ -26,7 +30,12 @@ EventType = Literal[
 
 @dataclass(kw_only=True)
 class Alarm:
-    """One episode. `raised`, `ended` and the operators' times are by the server's clock."""
+    """One episode.
+
+    `first_t`, `last_t` and `duration` (seconds) are by the plant's clock; all other times are the server's.
+    `suspects` and `unfamiliar` are over the whole episode. `cause` is the present one while the alarm is
+    active or shelved, and afterwards the one that was named most often.
+    """
 
     id: str
     plant: str
@@ -52,6 +61,24 @@ class Alarm:
     shelved_by: str | None = None
     shelved_until: str | None = None
     comment: str | None = None
+    duration: float | None = None
+    suspects: list[Suspect] | None = None
+    unfamiliar: list[str] | None = None
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        suspects = [_built(Suspect, suspect) for suspect in stored.get("suspects") or ()]
+        return _built(cls, stored | {"suspects": suspects or None})
+
+    def describe(self, finding: Finding) -> None:
+        """Take the finding's cause, and what is known of it."""
+        if finding.cause != self.cause:
+            self.cause, self.techniques = finding.cause, techniques_of(finding.cause)
+            self.unit = self.onset = None
+        # A finding that version 0.1.0 stored has neither unit nor onset.
+        self.unit = finding.unit or self.unit
+        self.onset = self.onset if finding.onset is None else finding.onset
+        self.size, self.peak = finding.mean, finding.peak
 
 
 @dataclass(kw_only=True)
@@ -109,12 +136,12 @@ class PlantAlarmState:
 
     @classmethod
     def from_json(cls, text: bytes) -> Self:
-        alarm_state = cls(**(stored := orjson.loads(text)))
-        alarm_state.live = {key: Alarm(**alarm) for key, alarm in stored["live"].items()}
-        alarm_state.outages = [Outage(**outage) for outage in stored["outages"]]
+        alarm_state = _built(cls, stored := orjson.loads(text))
+        alarm_state.live = {key: Alarm.from_stored(alarm) for key, alarm in stored["live"].items()}
+        alarm_state.outages = [_built(Outage, outage) for outage in stored["outages"]]
         if episode := stored["episode"]:
             findings = {cause: _finding(finding) for cause, finding in episode["findings"].items()}
-            alarm_state.episode = Episode(**episode | {"findings": findings})
+            alarm_state.episode = _built(Episode, episode | {"findings": findings})
         return alarm_state
 
     def to_json(self) -> bytes:
@@ -122,4 +149,13 @@ class PlantAlarmState:
 
 
 def _finding(stored: dict[str, Any]) -> Finding:
-    return replace(Finding(**stored), first=Moment(*stored["first"]), last=Moment(*stored["last"]))
+    return _built(Finding, stored | {"first": Moment(*stored["first"]), "last": Moment(*stored["last"])})
+
+
+def _built(kind: type[T], stored: dict[str, Any]) -> T:
+    """Keys that a later version added are left out, so that a cluster can be upgraded node by node."""
+    try:
+        return kind(**stored)
+    except TypeError:
+        known = signature(kind).parameters
+        return kind(**{key: value for key, value in stored.items() if key in known})

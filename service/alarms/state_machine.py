@@ -9,6 +9,7 @@ from ..errors import AlarmConflict
 from ..storage.alarm_interface import AlarmRow, AlarmWrite, EventRow
 from ..timestamps import iso
 from .cause_summary import techniques_of
+from .episode_summary import summarise
 from .state import Alarm, EndReason, EventType, Outage, PlantAlarmState, State
 
 _WAITING = ("unacknowledged", "returned")
@@ -76,13 +77,15 @@ class AlarmTransaction:
 
     def change_cause(self, alarm: Alarm) -> None:
         """An alarm whose cause has changed must be acknowledged again."""
-        alarm.techniques = techniques_of(alarm.cause)
         self._enter(alarm, "unacknowledged")
         self._log("cause_changed", alarm)
 
     def end(self, alarm_id: str, reason: EndReason) -> None:
+        """The alarm keeps its episode's main cause. A shelved one keeps the cause that it was shelved for."""
         alarm = self.alarm(alarm_id)
-        if self.alarm_state.episode is not None and self.alarm_state.episode.alarm == alarm_id:
+        if (episode := self.alarm_state.episode) is not None and episode.alarm == alarm_id:
+            if alarm.state != "shelved":
+                alarm.describe(summarise(episode.findings.values()).main)
             self.alarm_state.episode = None
         alarm.active, alarm.ended, alarm.end_reason = False, iso(), reason
         if alarm.state != "shelved":

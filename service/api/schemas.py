@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from ...estimators.core.limits import LARGEST_K
 from .. import limits
+from ..alarms.episode_summary import Suspect
 
 Flag = bool | Literal[0, 1]
 Roots = list[tuple[float, float]]  # Real and imaginary parts, largest first.
@@ -74,6 +75,12 @@ class Result(BaseModel):
     cause: str | None = Field(description="With an alarm, its likeliest cause.", examples=["actuator:pump"])
     onset: int | None = Field(description="The step at which the cause is estimated to have begun.")
     restarted: bool = Field(description="Whether the estimator had to start afresh at this sample.")
+    suspects: list[Suspect] | None = Field(
+        description="With an alarm, up to five channels, most suspect first."
+    )
+    unfamiliar: list[str] | None = Field(
+        description="The commands that are outside what the plant was fitted on. It never silences an alarm."
+    )
     revision: int
 
 

@@ -10,6 +10,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict, Field
 
+from ..alarms.episode_summary import Suspect
 from ..observability.metrics import CONTENT_TYPE, Metrics
 from ..observability.store_metrics import StoreMetrics
 from ..queries.status import Statuses
@@ -35,6 +36,13 @@ class StatusRow(BaseModel):
     onset: int | None = Field(description="The step at which the cause is estimated to have begun.")
     size: float | None = Field(description="The mean amount added to the reading or the command.")
     unit: str | None
+    alarm_first_t: str | float | None = Field(
+        description="The time of its first sample, by the plant's clock."
+    )
+    alarm_duration: float | None = Field(description="The plant's seconds, so far.")
+    suspect: str | None = Field(description="The name of the first of `suspects`, to map to a tag.")
+    suspects: list[Suspect] | None = Field(description="The alarm's, over its whole episode.")
+    unfamiliar: list[str] | None = Field(description="The latest result's, alarm or not; `null` when stale.")
     unacknowledged: int = Field(description="Alarms that wait for an operator, ended ones included.")
     out_of_service: bool
     sensors_out: int = Field(description="How many sensors are out of service.")
@@ -68,7 +76,7 @@ def status_routes(statuses: Statuses, metrics: Metrics, store_metrics: StoreMetr
 
     @router.get("/v1/plants/{plant_id}/status", response_model=PlantStatus, responses=errors(404, 422))
     async def plant_status(plant_id: PlantId, request: Request) -> Response:
-        """The plant's state now, as one flat object whose keys map to tags."""
+        """The plant's state now, as one object whose keys map to tags. Only two of its values are lists."""
         return await _reply(request, orjson.dumps(await statuses.plant(plant_id)))
 
     @router.get("/v1/status", response_model=FleetStatus, responses=errors())

@@ -2,15 +2,19 @@
 
 import re
 import socket
-from datetime import datetime
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from typing import Any
+
+from ..pipeline.samples import parse_time
+from ..timestamps import FIRST_DATE
 
 _LOCAL0 = 16
 _WARNING, _NOTICE = 4, 5
 _LONGEST_VALUE = 512
 """Bytes. It keeps a line within the 2,048 that RFC 5424 asks every receiver to take."""
+_LONGEST_LIST = 160  # Bytes, likewise.
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029]")
 _IN_VALUE = str.maketrans({"\\": "\\\\", "=": "\\=", "\n": "\\n", "\r": "\\r"})
@@ -38,8 +42,7 @@ def syslog_line(event: dict[str, Any]) -> bytes:
 
 
 def _extension(event: dict[str, Any], alarm: dict[str, Any]) -> dict[str, object]:
-    milliseconds = round(datetime.fromisoformat(event["time"]).timestamp() * 1000)
-    pairs: dict[str, object] = {"externalId": event["id"], "rt": milliseconds}
+    pairs: dict[str, object] = {"externalId": event["id"], "rt": _epoch_milliseconds(event["time"])}
     for key, label, value in (
         ("cs1", "plant", event["plant"]),
         ("cs2", "alarm", alarm.get("id")),
@@ -49,11 +52,32 @@ def _extension(event: dict[str, Any], alarm: dict[str, Any]) -> dict[str, object
         ("cs6", "sensor", event["sensor"]),
         ("cn1", "onset", alarm.get("onset")),
         ("cfp1", "size", alarm.get("size")),
+        ("cfp2", "duration", alarm.get("duration")),
+        ("flexString1", "suspects", _listed(suspect["name"] for suspect in alarm.get("suspects") or ())),
+        ("flexString2", "unfamiliar", _listed(alarm.get("unfamiliar") or ())),
     ):
         if value is not None:
             pairs |= {f"{key}Label": label, key: value}
-    rest = {"reason": alarm.get("end_reason"), "suser": event["by"], "msg": event["comment"]}
+    rest = {
+        "start": _epoch_milliseconds(alarm.get("first_t")),
+        "end": _epoch_milliseconds(alarm.get("last_t")),
+    }
+    rest |= {"reason": alarm.get("end_reason"), "suser": event["by"], "msg": event["comment"]}
     return pairs | {key: value for key, value in rest.items() if value is not None}
+
+
+def _epoch_milliseconds(t: str | float | None) -> int | None:
+    """None if there is no time, or if it is relative."""
+    seconds = parse_time(t)[1]
+    return None if seconds is None or seconds < FIRST_DATE else round(seconds * 1000)
+
+
+def _listed(names: Iterable[str]) -> str | None:
+    """As many whole names as fit, and at least the start of the first."""
+    text = ",".join(names).encode()
+    if len(text) > _LONGEST_LIST:
+        text = text[: _LONGEST_LIST + 1].rsplit(b",", 1)[0]
+    return text.decode(errors="ignore") or None
 
 
 def _value(value: object) -> str:

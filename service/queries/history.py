@@ -8,6 +8,7 @@ import orjson
 
 from .. import limits
 from ..errors import InvalidRequest, NotFound, PlantNotFound
+from ..pipeline.result_formats import with_current_keys
 from ..sessions.fleet import check_plant_id
 from ..storage.interface import Record, Revision, Store
 from .plot_data import Annotator, GroundTruth
@@ -109,11 +110,11 @@ def summary(revision: Revision) -> dict[str, Any]:
         "opened": revision.opened,
         "samples": revision.samples,
         "next_k": revision.next_k,
-        "latest": None if revision.latest is None else orjson.Fragment(revision.latest),
+        "latest": None if revision.latest is None else orjson.Fragment(with_current_keys(revision.latest)),
     }
 
 
 async def _pick(records: list[Record], part: Part, revision: Revision, annotator: Annotator) -> list[bytes]:
     if part == "annotated":
         return await annotator.annotate(revision.number, records)
-    return [record.sample if part == "samples" else record.result for record in records]
+    return [record.sample if part == "samples" else with_current_keys(record.result) for record in records]

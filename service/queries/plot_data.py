@@ -11,6 +11,7 @@ from ...estimators import Plant, parse_plant
 from ...estimators.plant.expected_outputs import expected_readings, has_feed_through
 from .. import limits
 from ..errors import PlantNotFound
+from ..pipeline.result_formats import with_current_keys
 from ..storage.interface import Record, Store
 
 # Up to this many records are cheaper to annotate than to hand to a thread.
@@ -65,7 +66,7 @@ class Annotator:
         return held
 
     def _annotate(self, plant: Plant, held: list[float], records: Sequence[Record]) -> list[bytes]:
-        results = [orjson.loads(record.result) for record in records]
+        results = [orjson.loads(with_current_keys(record.result)) for record in records]
         x = np.full((len(records), len(plant.states)), np.nan)
         u = np.empty((len(records), len(held)))
         for i, (record, result) in enumerate(zip(records, results, strict=True)):

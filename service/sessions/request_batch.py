@@ -16,6 +16,7 @@ from ..alarms.episodes import follow
 from ..alarms.state_machine import AlarmTransaction
 from ..errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
 from ..pipeline.pipeline import Pipeline
+from ..pipeline.result_formats import with_current_keys
 from ..pipeline.samples import Outages, Sample, decode_json, parse_sample
 from ..pipeline.timeline import PlacedSample
 from ..storage.interface import Record
@@ -107,7 +108,8 @@ class RequestBatch:
         plant = self._pipeline.plant
         if passed:
             timeline.remember(
-                PlacedSample(r.k, parse_sample(plant, orjson.loads(r.sample)), r.result) for r in passed
+                PlacedSample(r.k, parse_sample(plant, orjson.loads(r.sample)), with_current_keys(r.result))
+                for r in passed
             )
         new: list[PlacedSample] = []
         for request in self._requests:

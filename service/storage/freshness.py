@@ -4,10 +4,9 @@ import re
 import time
 from collections.abc import Sequence
 
+from ..timestamps import FIRST_DATE
 from .interface import Record
 
-# A time before 2001 counts from the start of a run, and says nothing about the clock.
-_EARLIEST_CLOCK_SECONDS = 1e9
 _NO_READING = re.compile(rb'"y":\[null(?:,null)*\]')
 
 
@@ -18,7 +17,7 @@ def data_time(records: Sequence[Record]) -> float | None:
     """
     for record in reversed(records):
         if not _NO_READING.search(record.sample):
-            if record.seconds is None or record.seconds < _EARLIEST_CLOCK_SECONDS:
+            if record.seconds is None or record.seconds < FIRST_DATE:
                 return time.time()
             return min(record.seconds, time.time())
     return None

@@ -17,6 +17,8 @@ from .stores import opened, send, served
 
 ARCHIVES = Path(__file__).parents[1] / "formats"
 EVERYTHING = Policy(days=None, size=None, alarm_days=None)
+# By a key that only a result has, and one that only an alarm has.
+ADDED_KEYS = {"restarted": ("suspects", "unfamiliar"), "raised": ("duration", "suspects", "unfamiliar")}
 
 
 def unpack_folder(into, name="1.tar.xz"):
@@ -60,14 +62,26 @@ def to_rounding(value):
     return pytest.approx(value, rel=1e-6, abs=1e-9) if isinstance(value, float) else value
 
 
+def with_added_keys(value):
+    """A reply of format 1, with null for the keys that results and alarms have gained since."""
+    if isinstance(value, list):
+        return [with_added_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    added = next((keys for mark, keys in ADDED_KEYS.items() if mark in value), ())
+    return {key: with_added_keys(item) for key, item in value.items()} | dict.fromkeys(added)
+
+
 async def assert_replies(http, expected):
     for path, reply in expected["replies"].items():
-        assert (await http.get(f"/v1{path}")).json() == reply, path
+        assert (await http.get(f"/v1{path}")).json() == with_added_keys(reply), path
 
 
 async def assert_goes_on(http, expected):
     for plant, onward in expected["onward"].items():
-        assert await send(http, plant, onward["samples"]) == to_rounding(onward["results"]), plant
+        results = await send(http, plant, onward["samples"])
+        released = [{key: result[key] for key in onward["results"][0]} for result in results]
+        assert released == to_rounding(onward["results"]), plant
 
 
 async def assert_expired_logs_go_on(place, expected):

@@ -6,6 +6,7 @@ const NONE = "–";
 const CAUSES = {
   nominal: "Normal",
   unexplained: "Readings do not fit the model",
+  blind: "The plant cannot be judged",
   silent: "Feed is silent",
   "dos:commands": "Commands are being lost",
   "dos:readings": "Readings are being lost",
@@ -70,6 +71,26 @@ export function formatCause(cause, size, unit) {
   const amount = formatNumber(Math.abs(size), unit);
   if (kind === "sensor") return `${name} reads ${amount} too ${size > 0 ? "high" : "low"}`;
   return `${name} is ${amount} ${size > 0 ? "above" : "below"} its command`;
+}
+
+/** @typedef {{name: string, score: number}} Suspect */
+
+/**
+ * Such as `Check level1 (reading, 99 %), pump2 (command, 40 %)`. Empty without suspects.
+ * @param {Suspect[] | null | undefined} suspects
+ * @param {number} [most]
+ */
+export function formatSuspects(suspects, most = Infinity) {
+  const named = (suspects ?? []).slice(0, most).map(({ name, score }) => {
+    const kind = name.startsWith("sensor:") ? "reading" : "command";
+    return `${name.slice(name.indexOf(":") + 1)} (${kind}, ${Math.round(100 * score)}\u00a0%)`;
+  });
+  return named.length ? `Check ${named.join(", ")}` : "";
+}
+
+/** @param {string[] | null | undefined} commands Those that a result marks `unfamiliar`. */
+export function formatUnfamiliar(commands) {
+  return commands?.length ? `Run in a way that the model has not learnt: ${commands.join(", ")}` : "";
 }
 
 /**

@@ -15,6 +15,9 @@ import { poll } from "./poll.js";
  * @property {string | null} cause
  * @property {number | null} size
  * @property {string | null} unit
+ * @property {string | number | null} alarm_first_t
+ * @property {import("./format.js").Suspect[] | null} suspects
+ * @property {string[] | null} unfamiliar
  * @property {number} unacknowledged
  * @property {boolean} out_of_service
  * @property {number} sensors_out

@@ -2,9 +2,9 @@
 
 import { get, messageOf } from "../api.js";
 import { fill, h } from "../dom.js";
-import { formatCause, formatTime } from "../format.js";
+import { formatCause, formatSuspects, formatTime, formatUnfamiliar } from "../format.js";
 
-/** @typedef {{type: string, time: string, by: string | null, comment: string | null}} AlarmEvent */
+/** @typedef {{type: string, time: string, by: string | null, comment: string | null, alarm: {cause: string}}} AlarmEvent */
 
 /** @param {{id: string, plant: string, cause: string}} alarm */
 export async function showRecord(alarm) {
@@ -19,10 +19,11 @@ export async function showRecord(alarm) {
   document.body.append(dialog);
   dialog.showModal();
   try {
-    /** @type {{events: AlarmEvent[], techniques: string[]}} */
-    const { events, techniques } = await get(`/v1/alarms/${alarm.id}`);
+    /** @type {import("./row.js").Alarm & {events: AlarmEvent[], techniques: string[]}} */
+    const { events, techniques, suspects, unfamiliar } = await get(`/v1/alarms/${alarm.id}`);
     fill(
       content,
+      [formatSuspects(suspects), formatUnfamiliar(unfamiliar)].filter(Boolean).map((text) => h("p", null, text)),
       h("ol", { class: "record" }, events.map(entry)),
       techniques.length > 0 && h("small", null, `Consistent with ATT&CK ${techniques.join(", ")}, or with a fault.`),
     );
@@ -32,7 +33,8 @@ export async function showRecord(alarm) {
 }
 
 /** @param {AlarmEvent} event */
-function entry({ type, time, by, comment }) {
-  const what = `${type.replaceAll("_", " ")}${by ? ` by ${by}` : ""}${comment ? `: “${comment}”` : ""}`;
+function entry({ type, time, by, comment, alarm }) {
+  const cause = type === "cause_changed" ? ` to “${formatCause(alarm.cause)}”` : "";
+  const what = `${type.replaceAll("_", " ")}${cause}${by ? ` by ${by}` : ""}${comment ? `: “${comment}”` : ""}`;
   return h("li", null, h("time", { class: "muted" }, formatTime(time)), h("span", null, what));
 }

@@ -3,7 +3,8 @@
 import { acknowledge, comment, shelve, takeOutOfService, unshelve } from "../alarm-actions.js";
 import { setBadge } from "../badge.js";
 import { h, setText } from "../dom.js";
-import { formatAge, formatCause, formatTime } from "../format.js";
+import { formatAge, formatCause, formatCount, formatSuspects, formatTime, formatUnfamiliar } from "../format.js";
+import { plantTime } from "../plant/clock.js";
 import { may } from "../session.js";
 import { showRecord } from "./record.js";
 
@@ -20,6 +21,11 @@ import { showRecord } from "./record.js";
  * @property {string | null} ended
  * @property {number | null} onset
  * @property {number | null} first_k
+ * @property {string | number | null} first_t
+ * @property {number} samples
+ * @property {number | null} duration
+ * @property {import("../format.js").Suspect[] | null} suspects
+ * @property {string[] | null} unfamiliar
  * @property {number | null} size
  * @property {string | null} unit
  * @property {string | null} acknowledged_by
@@ -28,7 +34,7 @@ import { showRecord } from "./record.js";
  * @property {string | null} comment
  */
 
-export const HEADINGS = ["State", "Plant", "Cause", "Raised", "Lasted", "Actions"];
+export const HEADINGS = ["State", "Plant", "Cause", "Began", "Lasted", "Actions"];
 
 /** @satisfies {Record<string, import("../badge.js").Look>} */
 const LOOKS = {
@@ -55,7 +61,7 @@ const STEPS = [
 /** @param {Alarm} alarm */
 export function alarmRow(alarm) {
   const [badge, link, cause, notes] = [h("span"), h("a", null, alarm.plant), h("div"), h("small")];
-  const [raised, lasted] = [h("td"), h("td")];
+  const [suspects, began, raised, lasted] = [h("div"), h("div"), h("small"), h("td")];
   const steps = (may("operate") ? STEPS : []).map((step) => ({
     step,
     button: h("button", { onclick: () => step.run(alarm) }, step.label),
@@ -66,8 +72,8 @@ export function alarmRow(alarm) {
     { "data-alarm": alarm.id },
     h("td", null, badge),
     h("th", { scope: "row" }, link),
-    h("td", null, cause, notes),
-    raised,
+    h("td", null, cause, suspects, notes),
+    h("td", null, began, raised),
     lasted,
     h("td", null, h("div", { class: "actions" }, steps.map(({ button }) => button), record)),
   );
@@ -80,9 +86,12 @@ export function alarmRow(alarm) {
     element.className = LOOKS[alarm.state].tone;
     setBadge(badge, LOOKS[alarm.state]);
     setText(cause, formatCause(alarm.cause, alarm.size, alarm.unit));
+    setText(suspects, formatSuspects(alarm.suspects, 3));
     setText(notes, notesOn(alarm));
-    setText(raised, formatTime(alarm.raised));
-    setText(lasted, alarm.ended ? formatAge((Date.parse(alarm.ended) - Date.parse(alarm.raised)) / 1000) : "active");
+    const inPlant = plantTime(alarm.first_t);
+    setText(began, inPlant ?? formatTime(alarm.raised));
+    setText(raised, inPlant === null ? "" : `raised ${formatTime(alarm.raised)}`);
+    setText(lasted, lengthOf(alarm));
     for (const { step, button } of steps) {
       if (button === document.activeElement && !step.offered(alarm)) link.focus();
       button.hidden = !step.offered(alarm);
@@ -92,9 +101,17 @@ export function alarmRow(alarm) {
   return { element, update };
 }
 
+/** By the plant's clock. Only an alarm without samples, as of a silent feed, goes by the server's. @param {Alarm} alarm */
+function lengthOf({ duration, samples, raised, ended }) {
+  if (ended === null) return "active";
+  if (!samples) return formatAge((Date.parse(ended) - Date.parse(raised)) / 1000);
+  return duration === null ? formatCount(samples, "sample") : formatAge(duration);
+}
+
 /** @param {Alarm} alarm */
-function notesOn({ acknowledged_by, shelved_by, shelved_until, comment }) {
+function notesOn({ unfamiliar, acknowledged_by, shelved_by, shelved_until, comment }) {
   const notes = [
+    formatUnfamiliar(unfamiliar),
     acknowledged_by && `Acknowledged by ${acknowledged_by}`,
     shelved_until && `Shelved by ${shelved_by} until ${formatTime(shelved_until)}`,
     comment && `“${comment}”`,

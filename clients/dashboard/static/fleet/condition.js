@@ -1,6 +1,6 @@
 /** What a plant's status means to an operator, and which plants come first. */
 
-import { formatCause, formatCount } from "../format.js";
+import { formatCause, formatCount, formatSuspects, formatUnfamiliar } from "../format.js";
 
 /** @import { Look } from "../badge.js" */
 /** @import { Status } from "../status.js" */
@@ -40,6 +40,9 @@ export function lookOf({ state, alarm_state, stale, unacknowledged }) {
 export function describe(plant) {
   const notes = [
     plant.alarm && formatCause(plant.cause, plant.size, plant.unit),
+    // The cause may already name the one to check.
+    plant.suspects?.[0].name !== plant.cause && formatSuspects(plant.suspects, 2),
+    formatUnfamiliar(plant.unfamiliar),
     plant.stale && (plant.data_age === null ? "Waiting for the first reading" : "No fresh readings"),
     !plant.alarm && plant.unacknowledged > 0 && `${formatCount(plant.unacknowledged, "alarm")} to acknowledge`,
     plant.sensors_out > 0 && `${formatCount(plant.sensors_out, "sensor")} out of service`,

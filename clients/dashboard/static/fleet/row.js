@@ -3,6 +3,7 @@
 import { setBadge } from "../badge.js";
 import { h, setText } from "../dom.js";
 import { formatAge, formatTime } from "../format.js";
+import { plantTime } from "../plant/clock.js";
 import { fleet } from "../status.js";
 import { describe, lookOf, UNKNOWN } from "./condition.js";
 import { sparkline } from "./trend.js";
@@ -30,7 +31,7 @@ export function plantRow({ id }) {
     setBadge(badge, look);
     setText(cause, [lost && `Last known: ${known.label}`, describe(plant)].filter(Boolean).join(" · "));
     const began = plant.alarm_since ?? (plant.stale ? plant.data_time : null);
-    setText(since, began === null ? "" : formatTime(began));
+    setText(since, plantTime(plant.alarm_first_t) ?? (began === null ? "" : formatTime(began)));
     setText(age, formatAge(plant.data_age === null ? null : plant.data_age + unheard));
     age.className = plant.stale || lost ? "old" : "";
     const history = fleet.trends.get(id);

@@ -1,5 +1,7 @@
 /** Steps as times. The plots run on steps, which every sample has, and are labelled with times where there are any. */
 
+import { secondsOf } from "./trace.js";
+
 const FIRST_DATE = 978307200; // Before 2001 a time is relative.
 const DAY = 86400;
 const TICKS = [
@@ -67,6 +69,12 @@ export function moment(seconds, precise = false) {
   if (seconds < FIRST_DATE || Number.isNaN(date.getTime())) return `${Number(seconds.toFixed(3))} s`;
   const text = written(seconds - 60 * date.getTimezoneOffset());
   return text.slice(date.toDateString() === new Date().toDateString() ? 11 : 0, precise ? 23 : 19);
+}
+
+/** A sample's time, if it is a date. @param {string | number | null} t */
+export function plantTime(t) {
+  const seconds = secondsOf(t);
+  return seconds === null || seconds < FIRST_DATE ? null : moment(seconds);
 }
 
 /** @param {number} seconds */

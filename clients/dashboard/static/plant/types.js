@@ -17,6 +17,8 @@
  * @property {number | null} p_value
  * @property {boolean} alarm
  * @property {string | null} cause
+ * @property {import("../format.js").Suspect[] | null} [suspects]
+ * @property {string[] | null} [unfamiliar]
  * @property {boolean} [restarted]
  * @property {{y: Values, u: Values, rho: boolean[], ids?: boolean | null}} [sample]
  * @property {{x?: Values, disturbance?: Values, sensor_bias?: Values, cause?: string | null} | null} [truth]

@@ -5,7 +5,7 @@ import { get } from "../api.js";
 import { setBadge } from "../badge.js";
 import { fill, h, setText } from "../dom.js";
 import { lookOf, UNKNOWN } from "../fleet/condition.js";
-import { formatAge, formatCause, formatCount, formatTime } from "../format.js";
+import { formatAge, formatCause, formatCount, formatSuspects, formatTime, formatUnfamiliar } from "../format.js";
 import { may } from "../session.js";
 import { moment } from "./clock.js";
 import { secondsOf } from "./trace.js";
@@ -16,6 +16,8 @@ import { secondsOf } from "./trace.js";
 export class Verdict {
   #badge = h("span", { class: "badge", role: "status" }, "Connecting");
   #sentence = h("p", { class: "sentence", "data-testid": "verdict" });
+  #suspects = h("p", { "data-testid": "suspects" });
+  #unfamiliar = h("p", { class: "unfamiliar", "data-testid": "unfamiliar" });
   #detail = h("p", { class: "muted" });
   #actions = h("div", { class: "toolbar" });
   #outages = h("ul", { class: "outages" });
@@ -23,7 +25,7 @@ export class Verdict {
     "div",
     { class: "verdict card" },
     this.#badge,
-    h("div", { class: "words" }, this.#sentence, this.#detail),
+    h("div", { class: "words" }, this.#sentence, this.#suspects, this.#unfamiliar, this.#detail),
     this.#actions,
     this.#outages,
   );
@@ -45,6 +47,8 @@ export class Verdict {
     const age = formatAge(status.data_age);
     const details = [status.data_age === null ? "" : `Latest reading ${age} ago`];
     this.#say(status.state, lookOf(status), await this.#sentenceOf(status, signal));
+    setText(this.#suspects, formatSuspects(status.suspects));
+    setText(this.#unfamiliar, unfamiliarNote(status));
     if (status.unacknowledged) details.push(`${formatCount(status.unacknowledged, "alarm")} unacknowledged`);
     setText(this.#detail, details.filter(Boolean).join(" · "));
     this.#heard = new Date();
@@ -57,6 +61,8 @@ export class Verdict {
     this.#say("unknown", UNKNOWN, "Disconnected: the plant's state is unknown");
     const last = this.#heard ? ` Last heard at ${formatTime(this.#heard)}: ${this.#lastWord}` : "";
     setText(this.#detail, reason + last);
+    setText(this.#suspects, "");
+    setText(this.#unfamiliar, "");
     this.#offered = "";
     fill(this.#actions);
   }
@@ -141,4 +147,13 @@ export class Verdict {
       ),
     );
   }
+}
+
+/** @param {Status} status */
+function unfamiliarNote({ unfamiliar, alarm }) {
+  if (!unfamiliar) return "";
+  const meaning = alarm
+    ? "That may be why it alarms, but an attacker can cause it too: find out who changed the operation."
+    : "Its judgement is less sure meanwhile.";
+  return `${formatUnfamiliar(unfamiliar)}. ${meaning}`;
 }

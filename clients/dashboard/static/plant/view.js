@@ -79,7 +79,7 @@ function show(element, plant, marker, signal, reopen) {
         head = (status.next_k ?? 0) - 1;
       }
       feed.sync(head);
-      plotGrid.blame(status.cause);
+      plotGrid.blame(status.suspects?.[0].name ?? status.cause);
       flowing = !status.stale;
       if (plant.current) await verdict.show(status, run);
       await attacks?.refresh(run);

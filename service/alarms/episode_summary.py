@@ -1,0 +1,66 @@
+"""The one rule for summing up an episode of alarm. The service, `replay`, its report and `score` share it."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ...estimators.core.results import LEAST_SCORE, MOST_SUSPECTS
+from ..pipeline.samples import parse_time
+from .cause_summary import Finding, Moment
+
+_UNFAMILIAR_SHARE = 0.1
+"""A command that was unfamiliar in fewer of an episode's samples does not explain the episode."""
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """A channel, and how suspect it is, from 0 to 1. Each score stands by itself."""
+
+    name: str
+    score: float
+
+
+class EpisodeSummary(NamedTuple):
+    main: Finding
+    """That of the cause named most often; of equals, the first."""
+    first: Moment
+    last: Moment
+    samples: int
+    suspects: list[Suspect] | None
+    unfamiliar: list[str] | None
+
+
+def summarise(findings: Collection[Finding]) -> EpisodeSummary:
+    """`findings` has one entry for each cause that the episode's results named."""
+    samples = sum(finding.samples for finding in findings)
+    unfamiliar = _totals(finding.unfamiliar for finding in findings)
+    return EpisodeSummary(
+        max(findings, key=lambda finding: finding.samples),
+        min(finding.first for finding in findings),
+        max(finding.last for finding in findings),
+        samples,
+        main_suspects((finding.scores for finding in findings), samples),
+        [name for name, count in unfamiliar if count >= _UNFAMILIAR_SHARE * samples] or None,
+    )
+
+
+def main_suspects(scores: Iterable[dict[str, float]], samples: int) -> list[Suspect] | None:
+    """The channels with the highest mean score. A sample that does not list a channel gives it zero."""
+    means = ((name, round(total / samples, 3)) for name, total in _totals(scores)[:MOST_SUSPECTS])
+    return [Suspect(name, mean) for name, mean in means if mean >= LEAST_SCORE] or None
+
+
+def duration(first: Moment, last: Moment, period: float) -> float:
+    """In the plant's seconds, from the first sample to the end of the last one's period."""
+    start, end = parse_time(first.t)[1], parse_time(last.t)[1]
+    between = (last.k - first.k) * period if start is None or end is None else end - start
+    return round(between + period, 6)
+
+
+def _totals(tallies: Iterable[dict[str, float]]) -> list[tuple[str, float]]:
+    """Largest first."""
+    total: Counter[str] = Counter()
+    for tally in tallies:
+        total.update(tally)
+    return list(total.most_common())
