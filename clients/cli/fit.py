@@ -33,9 +33,19 @@ def fit(
         float | None,
         typer.Option(metavar="R", callback=positive, help="The step to which later data is rounded."),
     ] = None,
+    false_alarms_per_day: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=positive, help="[default: none in a log as long as this one]"),
+    ] = None,
     false_alarm_rate: Annotated[
         float | None,
-        typer.Option(metavar="P", callback=_rate, help="[default: what the log's length supports]"),
+        typer.Option(metavar="P", callback=_rate, help="Instead, the share of normal rows in alarm."),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write what the detector would catch, with plots, to an .html file."
+        ),
     ] = None,
     decimal: options.Decimal = None,
     time_format: options.TimeFormat = None,
@@ -48,14 +58,24 @@ def fit(
 ) -> None:
     """Identify a plant from a log, and write its plant file."""
     import json
+    from contextlib import nullcontext
 
     from ...estimators.identification import fit_plant
     from ..logs.options import LogOptions
     from ..logs.signals import read_signals
     from ..logs.writing import open_file
+    from ..report.fit_page import render
+    from ..report.shell import open_page
     from .fit_summary import print_summary
     from .plant_yaml import plant_yaml
-    from .terminal import preparing, tell
+    from .terminal import stage_progress, tell
+
+    if false_alarm_rate is not None and false_alarms_per_day is not None:
+        raise typer.BadParameter(
+            "give this or --false-alarm-rate, not both", param_hint="--false-alarms-per-day"
+        )
+    if report is not None and report.resolve() == out.resolve():
+        raise typer.BadParameter("--out names the same file", param_hint="--report")
 
     commands: list[str] = []
 
@@ -69,10 +89,18 @@ def fit(
     reading = LogOptions(
         decimal, time_format, time_column, timezone, day_first, encoding, sheet, good_quality
     )
-    with open_file(out, inputs=[log]) as stream:
+    sources = [log]
+    with open_file(out, sources) as stream, open_page(report, sources) if report else nullcontext() as page:
         table = read_signals(log, choose, reading, period)
-        with preparing("relations"):
-            result = fit_plant(_record(table, len(commands)), period, resolution, false_alarm_rate)
+        with stage_progress() as progress:
+            result = fit_plant(
+                _record(table, len(commands)),
+                period,
+                resolution,
+                false_alarm_rate,
+                false_alarms_per_day,
+                progress,
+            )
         document = {
             "period": 0,
             **({"time_column": table.time_column} if table.time_column else {}),
@@ -84,10 +112,13 @@ def fit(
                 json.dumps(document) if out.suffix.lower() == ".json" else plant_yaml(document, heading)
             ).encode()
         )
-    print_summary(result, out)
-    for note in table.notes + result.notes:
+        notes, warnings = table.notes + result.notes, result.warnings
+        if page is not None:
+            page.write(render(result, out.name, log.name, notes, warnings))
+    print_summary(result, out, report)
+    for note in notes:
         tell(f"Note: {note}")
-    for warning in result.warnings:
+    for warning in warnings:
         tell(f"Warning: {warning}")
 
 

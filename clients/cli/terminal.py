@@ -56,3 +56,29 @@ def progress_bar(
     with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as progress:
         task = progress.add_task(printable(label), total=total, samples=0)
         yield lambda done, samples: progress.update(task, completed=done, samples=samples)
+
+
+@contextmanager
+def stage_progress() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function to call with a stage's name and the share of the whole that is done.
+
+    A terminal gets one line that updates. A file or a pipe gets a line for each stage.
+    """
+    if not sys.stderr.isatty():
+        told: set[str] = set()
+
+        def tell_once(stage: str, done: float) -> None:
+            if stage not in told:
+                told.add(stage)
+                tell(f"{stage} ({100 * done:.0f} %)")
+
+        yield tell_once
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=5) as progress:
+        task = progress.add_task("", total=1)
+        yield lambda stage, done: progress.update(task, description=stage, completed=done)

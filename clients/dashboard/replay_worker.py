@@ -16,7 +16,7 @@ from ..logs.options import LogOptions
 from ..logs.reader import Log
 from ..replay.local import replay_locally
 from ..replay.summary import Summary
-from ..report.page import policy
+from ..report.page import SHELL
 from ..report.report import Report
 
 
@@ -48,7 +48,7 @@ def _replay(folder: Path) -> dict[str, Any]:
         "summary": [printable(line) for line in (*summary.lines(), *(f"Note: {note}." for note in notes))],
         "samples": summary.samples,
         "alarms": summary.episodes,
-        "policy": policy(),
+        "policy": SHELL.policy(),
     }
 
 

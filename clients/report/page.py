@@ -1,21 +1,17 @@
-"""The report's HTML. Its policy lets a browser run the page's own script and style, and load nothing."""
+"""The HTML of a replay's report."""
 
-import base64
-import hashlib
 from datetime import UTC, datetime
-from html import escape
-from importlib.resources import files
-from string import Template
-
-import orjson
 
 from ...service.alarms.cause_summary import Moment
 from ...service.alarms.episode_summary import duration
 from ...service.pipeline.samples import parse_time
-from ..formatting import counted, format_duration, format_size, format_suspects, printable
+from ..formatting import counted, format_duration, format_size, format_suspects
 from ..replay.episodes import Episode
 from .panels import Panels
 from .recording import Recording
+from .shell import Shell, text
+
+SHELL = Shell("page.html", "report.js")
 
 _COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak", "Lasted")
 _CAUSES_NAMED = 3  # in a row of the table
@@ -27,28 +23,14 @@ def render(recording: Recording, plant_name: str, log_name: str, notes: list[str
     if (width := recording.thinned.width) > 1:
         thinning = f"each point of a plot spans {width:,} samples, from their least value to their greatest"
         notes = [*notes, thinning]
-    page = Template(_asset("report/assets/page.html")).substitute(
-        policy=policy(),
-        log=_text(log_name),
-        facts=_text(_facts(recording, plant_name)),
+    return SHELL.render(
+        Panels(recording).document(),
+        log=text(log_name),
+        facts=text(_facts(recording, plant_name)),
         state="alarm" if recording.episodes.count else "calm",
-        verdict=_text(verdict(recording)),
-        notes="".join(f"<li>Note: {_text(note)}.</li>" for note in notes),
+        verdict=text(verdict(recording)),
+        notes="".join(f"<li>Note: {text(note)}.</li>" for note in notes),
         episodes=_table(recording),
-        # Without a "<", no name can end the element that holds the data.
-        data=orjson.dumps(Panels(recording).document()).decode().replace("<", "\\u003c"),
-        style=_style(),
-        library=_library(),
-        script=_script(),
-    )
-    return page.encode()
-
-
-def policy() -> str:
-    """The page's Content-Security-Policy."""
-    return (
-        f"default-src 'none'; script-src {_hash(_library())} {_hash(_script())}; "
-        f"style-src {_hash(_style())}; img-src data:; base-uri 'none'; form-action 'none'"
     )
 
 
@@ -97,20 +79,20 @@ def _row(recording: Recording, episode: Episode) -> str:
     main, others = summary.main, [finding.cause for finding in findings[1:_CAUSES_NAMED]]
     if len(findings) > _CAUSES_NAMED:
         others.append(f"{len(findings) - _CAUSES_NAMED} more")
-    also = f" <small>also {_text(', '.join(others))}</small>" if others else ""
+    also = f" <small>also {text(', '.join(others))}</small>" if others else ""
     if summary.suspects:
-        also += f'<div class="suspects">Suspects: {_text(format_suspects(summary.suspects))}</div>'
+        also += f'<div class="suspects">Suspects: {text(format_suspects(summary.suspects))}</div>'
     if summary.unfamiliar:
-        names = _text(", ".join(summary.unfamiliar))
+        names = text(", ".join(summary.unfamiliar))
         also += f'<div class="suspects">Commands unlike any in the fitted log: {names}</div>'
     ends = summary.first, summary.last
     start, end = (parse_time(moment.t)[1] if recording.timed else moment.k for moment in ends)
     cells = [
         f'<button title="Zoom to this episode">{episode.number}</button>',
-        _text(main.cause) + also,
+        text(main.cause) + also,
         *(_when(recording, moment) for moment in ends),
         f"{episode.samples:,}",
-        *(_text(format_size(recording.plant, main.cause, size)) for size in (main.mean, main.peak)),
+        *(text(format_size(recording.plant, main.cause, size)) for size in (main.mean, main.peak)),
         format_duration(duration(*ends, recording.plant.period)),
     ]
     return f'<tr data-start="{start}" data-end="{end}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'
@@ -125,29 +107,3 @@ def _when(recording: Recording, moment: Moment) -> str:
     date = datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None)
     digits = "milliseconds" if recording.plant.period < 1 else "seconds"
     return f"{date.isoformat(' ', digits)} <small>k={moment.k}</small>"
-
-
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _library() -> str:
-    return f"/*! uPlot\n{_asset('vendor/uplot/LICENSE')}*/\n{_asset('vendor/uplot/uPlot.iife.min.js')}"
-
-
-def _script() -> str:
-    """One module, since a self-contained page has no files to import."""
-    parts = ("dashboard/static/chart.js", "report/assets/plots.js", "report/assets/report.js")
-    return "\n".join(map(_asset, parts))
-
-
-def _style() -> str:
-    return "\n".join(map(_asset, ("vendor/uplot/uPlot.min.css", "report/assets/report.css")))
-
-
-def _asset(name: str) -> str:
-    return files(__name__.rsplit(".", 2)[0]).joinpath(name).read_text(encoding="utf-8")
-
-
-def _hash(source: str) -> str:
-    return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"

@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...estimators import Plant
-from ..logs.errors import LogError
 from ..logs.reader import Log, NumberedSample
-from ..logs.writing import open_file
 from .page import render
 from .recording import Recording
+from .shell import open_page
 
 
 class Report:
@@ -47,7 +46,5 @@ class _RecordedLog(Log):
 
 @contextmanager
 def open_report(path: Path, plant: Plant, log: Log, inputs: Iterable[Path]) -> Iterator[Report]:
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise LogError(str(path), "expected a name that ends in .html")
-    with open_file(path, inputs) as stream:
+    with open_page(path, inputs) as stream:
         yield Report(stream, plant, log)

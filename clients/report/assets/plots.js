@@ -1,4 +1,4 @@
-// The report's plots, with one time axis, one cursor and one zoom. page.py joins chart.js, this file and report.js.
+// Plots that share one time axis, one cursor and one zoom. shell.py joins chart.js, this file and a report's own script.
 
 const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 84, RIGHT = 40;
 // Seconds between ticks. Dates are ticked as plain numbers, since uPlot's follow the browser's clock changes.
@@ -33,7 +33,7 @@ function dateLabels(chart, ticks, axis, space, every) {
 }
 
 /**
- * `axis` is {kind: "date" | "seconds" | "step", x, end, thinned}, and `alarms` a list of {start, end, cause}.
+ * `axis` is {kind: "date" | "seconds" | "step" | "row", x, end, thinned}, and `alarms` a list of {start, end, cause}.
  * `onCursor` gets an index into x, or null; `onZoom` whether all is in view.
  */
 class PlotGroup {
@@ -146,7 +146,11 @@ class PlotGroup {
   }
 
   #options(cursor) {
-    const label = { seconds: (tick) => `${number(tick, 12)} s`, step: (tick) => (tick % 1 ? "" : `k=${tick}`) };
+    const label = {
+      seconds: (tick) => `${number(tick, 12)} s`,
+      step: (tick) => (tick % 1 ? "" : `k=${tick}`),
+      row: (tick) => (tick % 1 ? "" : `row ${tick}`),
+    };
     const ticks = this.axis.kind === "date"
       ? { incrs: DATE_TICKS, values: dateLabels }
       : { values: (_, values) => values.map(label[this.axis.kind]) };

@@ -11,9 +11,11 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
+from support import fitted
 from support.browser import chromium, visiting
 from support.command import loopwarden, started
 from support.guarded import bearer, serving
+from support.invoked import invoked
 from support.plants import EXAMPLES
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -301,3 +303,28 @@ def test_a_token_signs_in_with_its_role_until_it_is_revoked(browser, tmp_path):
             loopwarden("token", "revoke", "alice", "--data", server.data)
             expect(page.get_by_role("alert")).to_have_text("Your token is no longer accepted.")
         assert "tank" not in page.locator("body").inner_text()
+
+
+def test_a_fitted_plant_shows_its_suspects_unfamiliar_commands_and_its_own_times(visit, api, tmp_path):
+    invoked(*fitted.fit_arguments(tmp_path))
+    api.put("/plants/tank", content=(tmp_path / "plant.json").read_bytes()).raise_for_status()
+    rows = fitted.tank_rows(400, seed=1)
+    rows[100:172, 3] += 0.5
+
+    def send(part, valve=1):
+        samples = [{"t": t, "u": [pump, valve], "y": y} for t, pump, *y in part.tolist()]
+        return api.post("/plants/tank/samples", json=samples).raise_for_status().json()
+
+    assert send(rows[:150])[-1]["suspects"][0]["name"] == f"sensor:{fitted.MARKUP}"
+    assert api.get("/plants/tank/status").json()["suspect"] == f"sensor:{fitted.MARKUP}"
+    page = visit.go("/plants/tank")
+    expect(page.get_by_test_id("suspects")).to_contain_text(f"Check {fitted.MARKUP} (reading, ")
+    send(rows[150:])
+    row = visit.go("/alarms").locator("tr", has_text=f"Check {fitted.MARKUP}")
+    expect(row).to_contain_text(re.compile(r"2023-11-\d\d.*raised .*[34] d"))
+
+    now = fitted.tank_rows(30, seed=2)
+    now[:, 0] += time.time() - now[-1, 0]
+    assert "valve" in send(now, valve=5)[-1]["unfamiliar"]
+    note = visit.go("/plants/tank").get_by_test_id("unfamiliar")
+    expect(note).to_contain_text(re.compile("Run in a way that the model has not learnt: .*valve"))
