@@ -8,11 +8,11 @@ from ..arrays import Flags
 from ..errors import FitError
 from .linear_model import SignalFit, linear_model
 from .preparation import prepare
-from .relations.cross_validation import CrossValidation, count_alarms, expected_count, scaled
+from .relations.cross_validation import CrossValidation, count_alarms, expected_count
 from .relations.detector import Detector
 from .relations.forgeries import find_stretches, try_channel
 from .relations.regression import fit_regressions
-from .relations.series import Series
+from .relations.series import FOLDS, Series
 from .summary import FalseAlarms, Trial
 from .training_data import Record, TrainingData
 
@@ -57,7 +57,7 @@ def fit_plant(
     )
 
     tell("Counting false alarms", 0.5)
-    validation, days = CrossValidation(series, detector.without_each_fold()), len(data.k) * data.period / _DAY
+    validation, days = CrossValidation(detector), len(data.k) * data.period / _DAY
     scale, expected = 1.0, None
     if false_alarms_per_day is not None:
         scale, expected = validation.scale_for_count(false_alarms_per_day * days)
@@ -67,14 +67,14 @@ def fit_plant(
     per_day = (expected or expected_count(alarm)) / days
     false_alarms = FalseAlarms(days, count_alarms(alarm), float(alarm.mean()), per_day)
 
-    trial = _try_forgeries(data, detector, validation, scale, alarm, tell)
+    trial = _try_forgeries(data, detector, scale, alarm, tell)
     rate = {} if false_alarm_rate is None else {"false_alarm_rate": false_alarm_rate}
     inputs = {"inputs": data.inputs} if data.inputs else {}
     document = {"period": data.period, **inputs, "outputs": data.outputs, **keys}
     document["estimator"] = {
         "kind": "relations",
         **rate,
-        **detector.section(scaled(detector.design(), scale)),
+        **detector.section(scale),
     }
     warnings = data.warnings + _false_alarm_warnings(
         false_alarms, false_alarms_per_day, false_alarm_rate, len(alarm)
@@ -87,13 +87,12 @@ def fit_plant(
 def _try_forgeries(
     data: TrainingData,
     detector: Detector,
-    validation: CrossValidation,
     scale: float,
     alarm: Flags,
     tell: Progress,
 ) -> Trial | None:
-    series, design = detector.series, scaled(detector.design(), scale)
-    length, stretches = find_stretches(series, [scaled(each, scale) for each in validation.designs], alarm)
+    series, design = detector.series, detector.design(scale)
+    length, stretches = find_stretches(series, [detector.design(scale, f) for f in range(FOLDS)], alarm)
     if not stretches:
         return None
     channels = []

@@ -11,10 +11,11 @@ from ...methods.relations.design import Design
 from ...methods.relations.loop import OFF_DELAY, find_alarms
 from ...methods.relations.settings import LONGEST_LAG
 from ...methods.relations.state import Scratch, State
+from .detector import Detector
 from .series import Series
 
-LEAST_SCALE, LARGEST_SCALE = 0.25, 8.0
-_BISECTIONS = 7
+_SCALES = 0.1, 20.0
+_BISECTIONS = 8
 
 
 class Run:
@@ -41,30 +42,22 @@ class Run:
             array[...] = stored
 
 
-def scaled(design: Design, scale: float) -> Design:
-    """With its limits times `scale`. Lower ones still let an alarm end, and the joint test rests near 1."""
-    alarm = scale * design.alarm
-    clear = np.minimum(max(scale, 1.0) * design.clear, 0.96 * alarm)
-    return design._replace(alarm=alarm, clear=clear, joint_limit=1 + scale**2 * (design.joint_limit - 1))
-
-
 def count_alarms(alarm: Flags) -> int:
     return int(np.count_nonzero(np.diff(alarm.astype(int), prepend=0) == 1))
 
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
-    series: Series
-    designs: list[Design]  # One without each fold.
+    detector: Detector
 
     def alarms(self, scale: float) -> Flags:
-        """For each logged row, with every limit times `scale`."""
+        """For each logged row, at this scale of the limits."""
         parts = []
-        for design, fold in zip(self.designs, self.series.folds, strict=True):
-            run = Run(scaled(design, scale))
-            run.warm_up(self.series, fold.start)
-            parts.append(run.alarms(self.series.raw[fold]))
-        return np.asarray(np.concatenate(parts)[self.series.logged])
+        for f, fold in enumerate(self.detector.series.folds):
+            run = Run(self.detector.design(scale, without=f))
+            run.warm_up(self.detector.series, fold.start)
+            parts.append(run.alarms(self.detector.series.raw[fold]))
+        return np.asarray(np.concatenate(parts)[self.detector.series.logged])
 
     def scale_for_count(self, wanted: float) -> tuple[float, float]:
         """The scale at which so many alarms are expected in a log as long as this, and the number expected.
@@ -83,10 +76,10 @@ class CrossValidation:
     def scale_for_share(self, wanted: float) -> float:
         """If no row may be in alarm, the limits are at least the usual ones."""
         scale = self.least_scale(lambda alarm: bool(alarm.mean() <= wanted))
-        return scale if wanted * len(self.series.logged) >= OFF_DELAY else max(scale, 1.0)
+        return scale if wanted * len(self.detector.series.logged) >= OFF_DELAY else max(scale, 1.0)
 
     def least_scale(self, is_quiet: Callable[[Flags], bool]) -> float:
-        low, high = LEAST_SCALE, LARGEST_SCALE
+        low, high = _SCALES
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             alarm = self.alarms(middle)

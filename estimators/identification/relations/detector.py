@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations, product
 from typing import Any
 
@@ -14,6 +15,7 @@ from .limits import Calibration, Calibrator
 from .regression import Prediction, Regression
 from .series import Series
 
+WHOLE = -1  # In the place of a fold: the whole log.
 _EXPECTED_ROWS = 50  # Two commands' states are unseen together if chance alone would have given so many rows.
 _MOST_UNSEEN = 2000
 
@@ -22,7 +24,8 @@ _MOST_UNSEEN = 2000
 class Detector:
     series: Series
     calibrations: list[Calibration]
-    joint_limits: list[float]
+    joint_limits: Floats
+    usual_joint: Floats
 
     @staticmethod
     def calibrate(
@@ -32,29 +35,34 @@ class Detector:
         for c, own in enumerate(regressions):
             calibrations += [found for found in map(calibrator.calibrate, own) if found]
             progress((c + 1) / len(series.names))
-        return Detector(series, calibrations, calibrator.joint_limits().tolist())
+        return Detector(series, calibrations, *calibrator.joint_limits())
 
-    def section(self, design: Design) -> dict[str, Any]:
-        """The keys of a plant file's `estimator`, with the limits of this design."""
-        section = self._section(-1, self.series.profiles)
+    def design(self, scale: float, without: int = WHOLE) -> Design:
+        """Fitted without that fold. `scale` multiplies each limit's distance from the usual extreme."""
+        design, usual = self._designs[without], np.array([each.usual[without] for each in self.calibrations])
+        joint = self.usual_joint[without]
+        return design._replace(
+            alarm=usual + scale * (design.alarm - usual),
+            clear=usual + scale * (design.clear - usual),
+            joint_limit=float(joint + scale * (design.joint_limit - joint)),
+        )
+
+    def section(self, scale: float) -> dict[str, Any]:
+        """The keys of a plant file's `estimator`."""
+        section, design = self._section(WHOLE, self.series.profiles), self.design(scale)
         for relation, alarm, clear in zip(section["relations"], design.alarm, design.clear, strict=True):
-            relation |= {"alarm": _limits(alarm), "clear": _limits(clear)}
+            relation |= {"alarm": _limits(alarm), "clear": _limits(np.minimum(clear, 0.988 * alarm))}
         return section | {
             "joint_limit": _rounded(design.joint_limit, 3),
             "unseen": _unseen_pairs(self.series),
         }
 
-    def design(self) -> Design:
-        return self._design(-1, self.series.profiles)
-
-    def without_each_fold(self) -> list[Design]:
-        return [
-            self._design(f, self.series.profiles_without(fold)) for f, fold in enumerate(self.series.folds)
-        ]
-
-    def _design(self, f: int, profiles: list[Profile]) -> Design:
-        names, q = self.series.names, self.series.inputs
-        return build_design(RelationsSettings(**self._section(f, profiles)), names[:q], names[q:])
+    @cached_property
+    def _designs(self) -> list[Design]:
+        series, q = self.series, self.series.inputs
+        profiles = [*map(series.profiles_without, series.folds), series.profiles]
+        settings = (RelationsSettings(**self._section(f, each)) for f, each in enumerate(profiles))
+        return [build_design(each, series.names[:q], series.names[q:]) for each in settings]
 
     def _section(self, f: int, profiles: list[Profile]) -> dict[str, Any]:
         relations = []

@@ -11,24 +11,20 @@ from ...methods.relations.checks import LARGEST_SQUARE, WINDOW
 from .regression import Prediction, Regression
 from .series import BLOCKS, FOLDS, LagMeans, Series
 
-_TAIL = 5.0  # Scales of the errors' tail between the worst held-back value and the limit.
-_SHORT_LOG = 5.0  # The worst value is raised by the share _SHORT_LOG / √rows.
-_DRIFT = 3.0  # The allowance for drift, in multiples of the error's own slow part,
-_EXPOSURE = 0.3  # or as a share of how far the signals in it wander,
-_MOST_EXPOSURE = 2.0  # up to this multiple of the limit on the error's size.
-_WANDERING_ERROR = (
-    0.8  # A relation without the signal's own past is dropped if this share of its error is slow,
-)
-_WANDERING_SIGNAL = 0.7  # or this share of the signal.
+# docs/methods/relations.md has the equations in which these stand. Sizes are in spreads of a signal.
+_SHORT_LOG = 5.0
+_WANDER = 1.5
+_LEAST_FACTOR = 1.05
+_TAIL, _MOST_TAIL = 5.0, 0.4
+_DRIFT = 1.5
+_EXPOSURE, _MOST_EXPOSURE = 0.3, 2.0
+_LEAST_LIMIT = 0.05
 _COMMAND = 1.3  # Commands follow people and schedules, so their limits are wider.
-_LEAST_LIMIT = 0.02
-_CLEAR = (
-    0.6  # An alarm stays on until the error has fallen to this share of the way from the worst to the limit.
-)
-_SLACK_DEVIATIONS = 3.5
-_NOISE_LIMITS = np.array(
-    [6, 6, 2, 2, 2.2]
-)  # What white noise of deviation 1 does not reach, in each statistic.
+_CLEAR = 0.6  # The place of `clear` between the worst error and `alarm`.
+_ALLOWANCE_DEVIATIONS = 3.5
+_NOISE_LIMITS = np.array([6, 6, 2, 2, 2.2])  # Of each statistic, for white noise of deviation 1.
+# A relation without its signal's own past is dropped if more of its error, or of the signal, is slow.
+_WANDERING_ERROR, _WANDERING_SIGNAL = 0.8, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +34,7 @@ class Calibration:
     regression: Regression
     alarm: Floats
     clear: Floats
+    usual: Floats  # What each statistic reaches in half of the blocks. No limit is set lower.
     deviation: float
 
 
@@ -45,7 +42,7 @@ class Calibrator:
     """Takes the relations one by one, and adds up the joint test as it goes."""
 
     def __init__(self, series: Series) -> None:
-        self._series, self._rows = series, len(series.logged)
+        self._series = series
         widths = np.array([(p.high - p.low) / p.spread for p in series.profiles])
         self._values = LagMeans(series.held, np.zeros(len(widths)))
         self._bounds = LagMeans(series.bounds, widths)
@@ -66,30 +63,32 @@ class Calibrator:
 
         means, sizes = _running_mean(errors), _running_mean(np.abs(errors))
         statistics = np.array([errors, -errors, means, -means, sizes]).max(axis=1)
-        worst, tail = self._extremes(statistics, rows)
-        limits = worst * (1 + _SHORT_LOG / np.sqrt(len(rows))) + _TAIL * tail
-        slack = max(
+        worst, usual, tail = self._extremes(statistics, rows)
+        # A short log, or a signal that wanders, has shown only a part of what is normal.
+        unseen = _SHORT_LOG / np.sqrt(len(rows)) + _WANDER * self._wander[c] ** 4
+        limits = worst * max(1 + unseen, _LEAST_FACTOR) + np.minimum(_TAIL * tail, _MOST_TAIL * worst)
+        allowance = max(
             _DRIFT * slow * (2 * share) ** 2,
             min(_EXPOSURE * self._exposure(c, regression.whole), _MOST_EXPOSURE * limits[-1, -1]),
         )
         noise = self._hidden_noise(c, regression.whole)
-        limits = np.maximum(limits + slack, np.maximum(worst + self._quantum[c], _LEAST_LIMIT))
+        limits = np.maximum(limits + allowance, np.maximum(worst + self._quantum[c], _LEAST_LIMIT))
         limits = np.hypot(limits, _NOISE_LIMITS * noise) * (_COMMAND if c < series.inputs else 1.0)
-        clear = np.clip(1.05 * worst + _CLEAR * (limits - 1.05 * worst), 0.6 * limits, 0.95 * limits)
-        deviation = float(np.linalg.norm([max(_rms(held_back), 0.01), slack / _SLACK_DEVIATIONS, noise]))
+        clear = worst + _CLEAR * (limits - worst)
+        deviation = float(
+            np.linalg.norm([max(_rms(held_back), 0.01), allowance / _ALLOWANCE_DEVIATIONS, noise])
+        )
         if regression.form.joint:
             self._squares[:, rows] += np.minimum((errors / deviation) ** 2, LARGEST_SQUARE)
             self._counts[rows] += 1
-        return Calibration(regression, limits, clear, deviation)
+        return Calibration(regression, limits, clear, usual, deviation)
 
-    def joint_limits(self) -> Floats:
-        """Without each fold, then for the whole."""
+    def joint_limits(self) -> tuple[Floats, Floats]:
+        """The limit and the usual extreme, without each fold and then for the whole log."""
         rows = np.flatnonzero(self._counts)
-        if not len(rows):
-            return np.full(FOLDS + 1, LARGEST_SQUARE)
         statistic = _running_mean(self._squares[:, rows] / self._counts[rows]).max(axis=0)
-        worst, tail = self._extremes(statistic[None], rows)
-        return np.maximum(worst + _TAIL * tail, 1.5)[:, 0]
+        worst, usual, tail = self._extremes(statistic[None], rows)
+        return np.maximum(_LEAST_FACTOR * worst + _TAIL * tail, 1.0)[:, 0], usual[:, 0]
 
     def _errors(self, c: int, prediction: Prediction, rows: slice) -> Floats:
         """Less what missing values may have caused, as in the detector."""
@@ -100,16 +99,16 @@ class Calibrator:
             unknown += abs(weight) * self._bounds.of(signal, first, last, rows)
         return np.asarray(np.sign(error) * np.maximum(np.abs(error) - unknown, 0.0))
 
-    def _extremes(self, statistics: Floats, rows: Integers) -> tuple[Floats, Floats]:
-        """The largest value, and the scale of an exponential tail through the upper half of block maxima."""
+    def _extremes(self, statistics: Floats, rows: Integers) -> Floats:
+        """Of the blocks' maxima: the largest, the median, and the mean excess of those above the median."""
         edges = np.searchsorted(rows, [block.start for block in self._series.blocks[1:]])
         maxima = np.array([part.max(axis=1, initial=0.0) for part in np.split(statistics, edges, axis=1)])
-        worst, tail = np.zeros((2, FOLDS + 1, len(statistics)))
+        found = np.zeros((3, FOLDS + 1, len(statistics)))
         for f in range(FOLDS + 1):
             ordered = np.sort(maxima[np.arange(BLOCKS) * FOLDS // BLOCKS != f], axis=0)
             half = len(ordered) // 2
-            worst[f], tail[f] = ordered[-1], ordered[half:].mean(axis=0) - ordered[half - 1]
-        return worst, tail
+            found[:, f] = ordered[-1], ordered[half - 1], ordered[half:].mean(axis=0) - ordered[half - 1]
+        return found
 
     def _exposure(self, c: int, prediction: Prediction) -> float:
         """How far the error would move if each signal in it wandered alone, as far as in the log."""

@@ -115,10 +115,17 @@ class Series:
             spread=float(self.spread[c]),
             low=low,
             high=high,
+            margin=_margin(values) or float(self.spread[c]) if c < self.inputs else 0.0,
             step=float((changes / waits)[waits <= interval].max()),
             interval=interval,
             steady=2 * (longest + 2) if may_freeze else None,
         )
+
+
+def _margin(values: Floats) -> float:
+    """How far a command may pass its range and be familiar. One that seldom nears its ends will pass them."""
+    width, inner = np.ptp(values), np.ptp(np.quantile(values, [0.02, 0.98]))
+    return float(np.clip(width - inner, 0.05 * width, 0.25 * width))
 
 
 class LagMeans:

@@ -19,6 +19,7 @@ class Profiles(NamedTuple):
     spread: Floats
     low: Floats
     high: Floats
+    margin: Floats
     step: Floats
     interval: Floats
     steady: Floats

@@ -4,7 +4,6 @@ from ...arrays import Flags, Floats
 from ...kernels.compile import step
 from .design import Design
 
-_MARGIN = 0.05  # Of a command's range.
 _SIDE = 1 / 6  # A command is low or high if it is this share of its range from the middle.
 
 
@@ -18,9 +17,9 @@ def _position(design: Design, u: Floats, j: int) -> float:
 @step
 def find_unfamiliar(design: Design, u: Floats, unfamiliar: Flags) -> bool:
     """Mark those commands, and return whether there is one."""
-    found = False
+    found, profiles = False, design.profiles
     for j in range(design.inputs):
-        unfamiliar[j] = abs(_position(design, u, j)) > 0.5 + _MARGIN
+        unfamiliar[j] = max(u[j] - profiles.high[j], profiles.low[j] - u[j]) > profiles.margin[j]
         found = found or unfamiliar[j]
     for pair in design.unseen:
         if min(pair[1] * _position(design, u, pair[0]), pair[3] * _position(design, u, pair[2])) > _SIDE:

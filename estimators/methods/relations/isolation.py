@@ -11,8 +11,7 @@ from .state import Checks, Episode, History, Scratch
 _FORGETTING = 0.98
 _CLEARLY = 3.0  # Deviations of its prediction by which a signal that jumped must still be off,
 _STILL_OFF = 0.4  # and the share of its largest offset.
-_SIMPLER = 1.15  # The weight of an explanation by one constant, over one that fits an offset to every row.
-_ABRUPT = 1.3  # The weight of a signal that jumped, as a plant's response to a command does not.
+_SIMPLER = 1.05  # The weight of an explanation by one constant, over one that fits an offset to every row.
 
 
 @step
@@ -86,7 +85,9 @@ def weigh_signals(design: Design, checks: Checks, episode: Episode, scratch: Scr
         scale = 1.0 / (max(design.alarm[r, 0], design.alarm[r, 1]) + scratch.unknown[r])
         error = scale * scratch.errors[r]
         misfit, effect, response = math.log1p(error**2), 0.0, 0.0
-        episode.misfit[0] += checks.broken[r] * misfit
+        far_off = design.joint[r] and abs(scratch.errors[r]) > _CLEARLY * design.deviation[r]
+        broken = checks.broken[r] or (far_off and checks.joint[0] > design.joint_limit)
+        episode.misfit[0] += broken * misfit
         for t in range(terms.start[r], terms.start[r + 1]):
             c, first, last, weight = terms.signal[t], terms.first[t], terms.last[t], scale * terms.weight[t]
             effect += weight * mean_over(scratch.offset_sums, c, first, last)
@@ -98,9 +99,10 @@ def weigh_signals(design: Design, checks: Checks, episode: Episode, scratch: Scr
                 left = error - (response * scratch.constant_offset[c] if i else effect)
                 mended = misfit - math.log1p(left**2)
                 episode.evidence[c, i] += mended
-                episode.explained[c, i] += checks.broken[r] * mended
-            sums[c, 0] += response * error / (1.0 + error**2)
-            sums[c, 1] += response**2 / (1.0 + error**2)
+                episode.explained[c, i] += broken * (misfit if c == design.target[r] and not i else mended)
+            trust = 1.0 / (1.0 + (error - response * scratch.constant_offset[c]) ** 2)
+            sums[c, 0] += trust * response * error
+            sums[c, 1] += trust * response**2
             effect = response = 0.0
 
 
@@ -115,8 +117,7 @@ def rank_signals(design: Design, history: History, episode: Episode, scratch: Sc
     """Write the scores, and return the signal with the highest. A frozen reading comes before all others."""
     scores, highest, best = scratch.scores, 0.0, 0
     for c in range(len(scores)):
-        varying = episode.evidence[c, 0] * (_ABRUPT if episode.jumps[c] != 0.0 else 1.0)
-        scores[c] = max(varying, _SIMPLER * episode.evidence[c, 1], 0.0)
+        scores[c] = max(episode.evidence[c, 0], _SIMPLER * episode.evidence[c, 1], 0.0)
         if not is_frozen(design, history, c):
             highest = max(highest, scores[c])
     for c in range(len(scores)):

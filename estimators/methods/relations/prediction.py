@@ -9,6 +9,7 @@ from .settings import LONGEST_LAG
 from .state import History, Scratch
 
 FARTHEST = 1e6  # Spreads from the mean. A value beyond is taken as this, which breaks any check.
+_OWN_CHANGE = 0.4
 
 
 @step
@@ -86,4 +87,6 @@ def find_errors(design: Design, history: History, scratch: Scratch) -> None:
         excess = math.copysign(max(abs(error) - unknown - abs(extrapolated), 0.0), error)
         scratch.errors[r], scratch.unknown[r], scratch.excess[r] = error, unknown, excess
         if horizon == 1 and max(excess / design.clear[r, 0], -excess / design.clear[r, 1]) > 1.0:
-            scratch.jump[target] = excess
+            change = history.values[target, 0] - history.values[target, 1]
+            if change / excess > _OWN_CHANGE:  # Else it was the prediction that jumped.
+                scratch.jump[target] = excess

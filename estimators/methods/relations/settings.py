@@ -32,6 +32,7 @@ class Profile(Section):
     spread: float = Field(ge=1e-100, le=1e100, description="Its standard deviation.")
     low: _Value
     high: _Value
+    margin: _Value = Field(default=0, ge=0, description="A command is unfamiliar this far beyond those.")
     step: _Value = Field(ge=0, description="Its largest change from one row to the next.")
     interval: int = Field(default=1, ge=1, le=10**9, description="The usual rows between its readings.")
     steady: int | None = Field(

@@ -134,7 +134,7 @@ def transformed(document, Tx, Tu, Ty):
     if profiles := document["estimator"].get("signals"):
         units = block_diag(Tu, Ty)
         for profile, unit in zip(profiles, units.sum(axis=0), strict=True):
-            profile |= {key: unit * profile[key] for key in ("mean", "spread", "low", "high", "step")}
+            profile |= {key: unit * profile[key] for key in profile.keys() - {"name", "interval", "steady"}}
         profiles[:] = [profiles[i] for i in units.argmax(axis=1)]
     for key, T in (("inputs", Tu), ("outputs", Ty)):
         document[key] = [document[key][i] for i in np.abs(T).argmax(axis=1)]
