@@ -1,6 +1,11 @@
-"""A small plant to fit: a pump fills a tank that has two level sensors. A third sensor reads only noise."""
+"""Fits, and a small plant to fit."""
+
+from functools import cache
 
 import numpy as np
+
+from loopwarden.estimators.identification import Record, fit_plant
+from support.plants import random_plant, simulated
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
 START = 1_700_000_000
@@ -8,7 +13,7 @@ PERIOD = 3600
 
 
 def tank_rows(count, seed=0):
-    """Rows of time, pump, level, the second level and the noise."""
+    """A pump fills a tank. Rows of time, pump, level, a second level and a sensor that reads only noise."""
     random = np.random.default_rng(seed)
     pump = np.repeat(random.uniform(0, 1, count // 20 + 1), 20)[:count]
     level = np.full(count, 0.5)
@@ -33,3 +38,17 @@ def fit_arguments(folder, count=1500):
         "--out",
         folder / "plant.json",
     ]
+
+
+def fitted(y, u=None, **options):
+    u = np.zeros((len(y), 0)) if u is None else u
+    names = ([f"{letter}{i + 1}" for i in range(values.shape[1])] for letter, values in (("u", u), ("y", y)))
+    return fit_plant(Record(*names, u, y, options.pop("seconds", None), options.pop("k", None)), **options)
+
+
+@cache
+def relations_for(seed, q=2, m=3, size=30):
+    """The `estimator` that `fit` learns for `random_plant`, from commands of this size. Do not change it."""
+    commands = {f"u{j + 1}": {"shape": "noise", "size": size} for j in range(q)}
+    run = simulated(random_plant(seed, q=q, m=m), 1500, 7, commands=commands)
+    return fitted(run.y, run.u).document["estimator"]
