@@ -58,6 +58,8 @@ ROWS = {
     "A number in a model": [matrices.LARGEST_ENTRY],
     "`period`": [schema.SHORTEST_PERIOD, schema.LONGEST_PERIOD],
     "States, inputs": [schema.MOST_SIGNALS],
+    "A command's `delay`": [schema.LONGEST_DELAY],
+    "A signal's `missing`": [schema.MOST_SENTINELS],
     "Modes": [schema.MOST_MODES],
     "Hypotheses": [MOST_HYPOTHESES],
     "(1 + modes": [size_limits.LARGEST_PLANT],

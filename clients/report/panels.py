@@ -112,7 +112,8 @@ class Panels:
             self._line("estimate", i, "estimate", "signal"),
         ]
         added = self._line("sensor_bias", i, "estimate", "signal")
-        return _channel(signal.name, signal.unit, "sensor", "reading", lines, added)
+        unit = f"{signal.unit or 'increment'} per sample" if signal.counter else signal.unit
+        return _channel(signal.name, unit, "sensor", "reading", lines, added)
 
     def _actuator(self, i: int) -> list[Json]:
         signal = self._recording.plant.inputs[i]

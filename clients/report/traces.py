@@ -8,6 +8,8 @@ import numpy as np
 
 from ...estimators import Plant
 from ...estimators.arrays import Floats
+from ...estimators.core.conditioning import Conditioner
+from ...estimators.core.input_hold import hold_commands
 from ...estimators.plant.expected_outputs import expected_readings
 from ...service.pipeline.samples import Sample
 
@@ -21,7 +23,9 @@ class Traces:
     def __init__(self, plant: Plant) -> None:
         self.alarms_by_cause: Counter[str] = Counter()  # in samples, in order of first appearance
         self._plant = plant
-        self._held = plant.model.u0
+        self._conditioner = Conditioner.of(plant)
+        self._held = plant.model.u0.copy()  # As it was sent,
+        self._in_effect = plant.model.u0.copy()  # and after its limits and dead time.
 
     def of(self, samples: Sequence[Sample], results: Sequence[Result]) -> dict[str, Floats]:
         """Groups of columns, a row for each sample. What is missing or not estimated is NaN."""
@@ -33,17 +37,22 @@ class Traces:
 
         self.alarms_by_cause.update(result["cause"] for result in results if result["alarm"])
         causes = {cause: number for number, cause in enumerate(self.alarms_by_cause)}
-        x, command = field("x", states), self._hold(samples)
+        x, k = field("x", states), np.array([result["k"] for result in results])
+        y, u = _table([sample.y for sample in samples], outputs), self._arrived(samples)
+        command = in_effect = hold_commands(self._held, u)
+        if self._conditioner:
+            y, u, _ = self._conditioner.convert(k, y, u)
+            in_effect = hold_commands(self._in_effect, u)
         p_value = _table([[result["p_value"]] for result in results], 1)
         hypotheses = [list((result["hypotheses"] or {}).values()) for result in results]
         return {
-            "k": _table([[result["k"]] for result in results], 1),
+            "k": k[:, None].astype(np.float64),
             "seconds": _table([[sample.seconds] for sample in samples], 1),
             "cause": _table([[causes.get(result["cause"])] for result in results], 1),
             "misfit": -np.log10(np.maximum(p_value, 1e-30)),
             "hypotheses": _table(hypotheses, len(hypotheses[0])),
-            "reading": _table([sample.y for sample in samples], outputs),
-            "estimate": expected_readings(self._plant, x, command),
+            "reading": y,
+            "estimate": expected_readings(self._plant, x, in_effect),
             "sensor_bias": field("sensor_bias", outputs),
             "command": command,
             "unfamiliar": _table([[len(result.get("unfamiliar") or ())] for result in results], 1),
@@ -51,16 +60,12 @@ class Traces:
             **_banded("x", x[:, :MOST_STATES], field("x_std", states)[:, :MOST_STATES]),
         }
 
-    def _hold(self, samples: Sequence[Sample]) -> Floats:
-        """The commands in force: one that is null or lost leaves the previous one."""
+    def _arrived(self, samples: Sequence[Sample]) -> Floats:
+        """The commands, with NaN for one that is null or lost."""
         inputs = len(self._held)
         sent = _table([sample.u for sample in samples], inputs)
         arrived = [[s.rho] * inputs if isinstance(s.rho, bool) else s.rho for s in samples]
-        known = np.vstack([self._held, np.where(_table(arrived, inputs) == 0, np.nan, sent)])
-        latest = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))[:, None]))
-        held = np.take_along_axis(known, latest, axis=0)[1:]
-        self._held = held[-1]
-        return held
+        return np.where(_table(arrived, inputs) == 0, np.nan, sent)
 
 
 def _table(rows: Sequence[Any], width: int) -> Floats:

@@ -18,6 +18,8 @@ class BatchBuffers:
     def __init__(self, plant: Plant, layout: ResultLayout, lines: Floats) -> None:
         count, n, q, m = len(lines), len(plant.states), len(plant.inputs), len(plant.outputs)
         self.lines = lines
+        # For each sample and command: it is delayed, and was sent before the first sample or in a gap.
+        self.unknown_commands: Flags | None = None
         self.batch = SampleBatch(
             np.empty((count, m)),
             np.empty((count + 1, q)),

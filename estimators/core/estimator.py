@@ -18,6 +18,7 @@ from ..plant.plant import Plant
 from ..plant.schema import Settings
 from . import gap_uncertainty
 from .batch_buffers import BatchBuffers
+from .conditioning import Conditioner
 from .input_hold import InputHold, hold
 from .limits import LARGEST_VALUE
 from .results import NO_CAUSE, Output, ResultLayout, Results
@@ -49,6 +50,7 @@ class Estimator(ABC):
         self._dynamics, self._nonlinear, self._process_noise = plant.dynamics.kernel_arrays()
         self._scale = gap_uncertainty.state_scale(plant.model)
         self._limits = _DIVERGED * self._scale
+        self._conditioner = Conditioner.of(plant)
         self._input_hold = InputHold.at_rest(plant.model.u0)
         self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
         self._origin = plant.model.x0.copy()
@@ -136,9 +138,24 @@ class Estimator(ABC):
             buffers.lines, self._steps.item(1) + 1, buffers.results.k, buffers.batch.y
         )
         start, count = 0, len(buffers.lines)
+        if self._conditioner:
+            start = self._run_conditioned(self._conditioner, buffers)
         while start < count:
             start = self._run_segment(buffers, start, count)
         buffers.finish(self._steps.item(0))
+
+    def _run_conditioned(self, conditioner: Conditioner, buffers: BatchBuffers) -> int:
+        """Apply the signals' keys, and take samples until no command is unknown. Returns how many."""
+        unknown, newest = conditioner.apply(buffers.lines)
+        buffers.batch.y[:], buffers.unknown_commands = buffers.lines[:, self._validator.y], unknown
+        start, commands = 0, self._input_hold
+        for row in np.flatnonzero(unknown.any(axis=1)).tolist():
+            while start <= row:
+                start = self._run_segment(buffers, start, row + 1)
+            commands.variance[:] = np.maximum(
+                commands.variance, unknown[row] * commands.reach(newest[row]) ** 2
+            )
+        return start
 
     def _run_segment(self, buffers: BatchBuffers, start: int, stop: int) -> int:
         """Take samples from `start` while the process noise stays the same. Returns where it stopped."""
@@ -222,6 +239,7 @@ class Estimator(ABC):
             "commands.lowest": commands.lowest,
             "commands.highest": commands.highest,
             "commands.doubt": commands.variance,
+            **(self._conditioner.memory() if self._conditioner else {}),
             **self._memory(),
         }
 

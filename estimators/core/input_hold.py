@@ -34,6 +34,15 @@ class InputHold(NamedTuple):
         return np.asarray(np.fmax.reduce([*distances, np.zeros(len(latest))]))
 
 
+def hold_commands(latest: Floats, u: Floats) -> Floats:
+    """The commands in force at each row, where NaN leaves the previous one. `latest` is moved on."""
+    known = np.vstack([latest, u])
+    source = np.maximum.accumulate(np.where(np.isnan(known), 0, np.arange(len(known))[:, None]))
+    held = np.take_along_axis(known, source, axis=0)
+    latest[:] = held[-1]
+    return held[1:]
+
+
 @kernel
 def hold(commands: InputHold, lines: Floats, start: int, stop: int, batch: SampleBatch) -> int:
     """Consume lines from `start`, and write their held commands into the batch. Returns where it stopped.

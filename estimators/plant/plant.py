@@ -18,6 +18,7 @@ from ..parsing.validation import describe, validate
 from .build_model import linear_model, nonlinear_model
 from .feed_schema import FeedSection, IdsRule
 from .schema import (
+    LONGEST_DELAY,
     MOST_SIGNALS,
     EstimatorSection,
     IdsRates,
@@ -29,6 +30,14 @@ from .schema import (
     Signal,
 )
 from .size_limits import check_size
+
+# The keys of a signal that make sense only in some of the lists.
+_KEY_OWNERS = {
+    "delay": ("inputs",),
+    "limits": ("inputs",),
+    "counter": ("outputs",),
+    **dict.fromkeys(("missing", "wrap", "interpolate"), ("inputs", "outputs")),
+}
 
 
 class Signals(tuple[Signal, ...]):
@@ -113,6 +122,7 @@ def build_plant(given: object, parse_settings: Callable[[EstimatorSection], Sett
     states = _signals("states", file.states, "x", min(len(section.f or _rows(section.A)), MOST_SIGNALS))
     inputs = _signals("inputs", file.inputs, "u", _width(section.B) or _width(section.D))
     outputs = _signals("outputs", file.outputs, "y", 0)
+    _check_delays(inputs, file)
     check_size(file, len(states), len(inputs), len(outputs))
     tags = [signal.column for signal in inputs + outputs]
     _refuse_duplicates("inputs and outputs", "tag or name", tags)
@@ -168,7 +178,22 @@ def _width(matrix: object) -> int:
 def _signals(key: str, given: list[Signal] | None, letter: str, count: int) -> Signals:
     signals = Signals((Signal(name=f"{letter}{i + 1}") for i in range(count)) if given is None else given)
     _refuse_duplicates(key, "name", list(signals.names))
+    for i, signal in enumerate(signals):
+        for name, owners in _KEY_OWNERS.items():
+            if getattr(signal, name) and key not in owners:
+                raise DocumentError(f"{key}[{i}].{name}: only {' and '.join(owners)} take this key")
     return signals
+
+
+def _check_delays(inputs: Signals, file: PlantFile) -> None:
+    delays = [signal.delay_steps(file.period) for signal in inputs]
+    for i, steps in enumerate(delays):
+        if steps > LONGEST_DELAY:
+            raise DocumentError(
+                f"inputs[{i}].delay: expected at most {LONGEST_DELAY:,} periods, got {inputs[i].delay:g} s"
+            )
+    if file.network.channels == "single" and len(set(delays)) > 1:
+        raise DocumentError("inputs: expected one delay for all commands, since network.channels is single")
 
 
 def _refuse_duplicates(key: str, what: str, names: list[str]) -> None:

@@ -2,15 +2,24 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator
 
 from ..parsing.validation import Covariance, Matrix, Name, Positive, Section, Share, Vector, describe
 from .feed_schema import MOST_RULES, FeedSection, IdsRule, refuse_long_rules
 
 MOST_SIGNALS = 500
 MOST_MODES = 32
+MOST_SENTINELS = 16
+LONGEST_DELAY = 1000  # Periods.
 SHORTEST_PERIOD = 1e-6  # Seconds. Time stamps are whole microseconds.
 LONGEST_PERIOD = 1e9
+
+
+_Value = Annotated[float, Field(ge=-1e100, le=1e100)]
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list) else [value]
 
 
 class Signal(Section):
@@ -20,6 +29,51 @@ class Signal(Section):
     resolution: Positive | None = Field(
         default=None, le=1e50, description="The step to which its values are rounded."
     )
+    missing: Annotated[
+        list[_Value],
+        Field(max_length=MOST_SENTINELS),
+        BeforeValidator(_as_list, json_schema_input_type=float | list[float]),
+    ] = Field(default_factory=list, description="Values that stand for no value, such as -9999.")
+    wrap: float | list[float] | None = Field(
+        default=None, description="One turn of an angle or a counter, or [low, high] one turn apart."
+    )
+    counter: bool | Literal["resets"] = Field(
+        default=False, description="The reading is a total, and the model describes its increment."
+    )
+    delay: float = Field(default=0, ge=0, description="Seconds until the command takes effect.")
+    limits: list[_Value | None] | None = Field(
+        default=None, description="[low, high], beyond which the command has no further effect."
+    )
+    interpolate: bool = Field(
+        default=False, description="In an export by tag, its points are joined by straight lines."
+    )
+
+    @field_validator("wrap", mode="before")
+    @classmethod
+    def _check_wrap(cls, value: object) -> object:
+        ends: list[Any] = value if isinstance(value, list) else [0, value]
+        numbers = len(ends) == 2 and all(type(end) in (int, float) and abs(end) <= 1e50 for end in ends)
+        if value is not None and not (numbers and ends[1] - ends[0] > 1e-50):
+            raise ValueError(f"expected one turn, such as 360, or [low, high], got {describe(value)}")
+        return value
+
+    @field_validator("counter", mode="before")
+    @classmethod
+    def _check_counter(cls, value: object) -> object:
+        if not isinstance(value, bool) and value != "resets":
+            raise ValueError(f"expected true, false or 'resets', got {describe(value)}")
+        return value
+
+    @field_validator("limits")
+    @classmethod
+    def _check_limits(cls, ends: list[float | None] | None) -> list[float | None] | None:
+        given = [end for end in ends or () if end is not None]
+        if ends is not None and (len(ends) != 2 or given != sorted(set(given))):
+            raise ValueError("expected [low, high] with low below high; null is no limit")
+        return ends
+
+    def delay_steps(self, period: float) -> int:
+        return round(min(self.delay / period, 2.0 * LONGEST_DELAY))
 
     @property
     def column(self) -> str:

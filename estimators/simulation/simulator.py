@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import Flags, Floats, Integers
+from ..core.conditioning import Conditioner
+from ..core.input_hold import hold_commands
 from ..core.limits import LARGEST_VALUE
 from ..core.results import nullable
 from ..errors import ScenarioError
@@ -92,6 +94,8 @@ class Simulator:
         self._mode = 0
         self._held = model.u0.copy()  # As the monitor knows it.
         self._applied = model.u0.copy()  # As the plant got it.
+        self._actuators = Conditioner.of(scenario.plant), Conditioner.of(scenario.plant)  # For those two.
+        self._totals = np.zeros(len(model.R))  # Of the readings that are counters.
         self._frozen: dict[int, float] = defaultdict(float)
         self._attacks: Mapping[int, Attack] = {}
 
@@ -122,8 +126,9 @@ class Simulator:
         lost = self._random("arrivals").random((count, 1 if single else q)) >= scenario.arrival_rate
         lost = np.broadcast_to(lost, (count, q)) | self._tamper(k, forged, 0, u, u)
         rho = ~(np.broadcast_to(lost.any(axis=1, keepdims=True), lost.shape) if single else lost)
-        applied = _hold(self._applied, forged, rho)
-        disturbance = (applied - _hold(self._held, u, rho))[:-1]
+        held = self._in_force(self._held, self._actuators[0], k, np.where(rho, u, np.nan))
+        applied = self._in_force(self._applied, self._actuators[1], k, np.where(rho, forged, np.nan))
+        disturbance = (applied - held)[:-1]
 
         mode = self._modes(k)
         v = np.einsum("kij,kj->ki", self._roots[mode], self._random("readings").standard_normal((count, m)))
@@ -149,6 +154,12 @@ class Simulator:
         struck = self._strike(y, blocked)
         bias = y - clean
         for j, output in enumerate(plant.outputs):
+            if output.counter:
+                y[:, j] = np.cumsum(np.append(self._totals[j], y[:, j]))[1:]
+                self._totals[j] = y[-1, j]
+                if output.wrap:
+                    low, high = output.wrap if isinstance(output.wrap, list) else (0, output.wrap)
+                    y[:, j] = low + (y[:, j] - low) % (high - low)
             if output.resolution:
                 y[:, j] = np.round(y[:, j] / output.resolution) * output.resolution
         y[blocked | (self._random("missing").random((count, m)) < scenario.missing_rate)] = np.nan
@@ -159,6 +170,12 @@ class Simulator:
             chance = np.where(cause.astype(bool), scenario.ids.detection_rate, scenario.ids.false_alarm_rate)
             ids[:] = self._random("ids").random(count) < chance
         return Run(k, y, u, rho, ids, x, disturbance, bias, cause, mode)
+
+    def _in_force(self, latest: Floats, actuator: Conditioner | None, k: Integers, u: Floats) -> Floats:
+        """The commands after their limits and dead time, beginning with `latest`, which is then moved on."""
+        if actuator:
+            u = actuator.convert(k, np.full((len(k), len(self._totals)), np.nan), u)[1]
+        return np.vstack([latest.copy(), hold_commands(latest, u)])
 
     def _tamper(self, k: Integers, values: Floats, first_channel: int, x: Floats, v: Floats) -> Flags:
         """Apply the attacks on the commands, or on the readings. Returns where they are blocked.
@@ -230,14 +247,6 @@ def _cause_of(attack: Attack) -> str:
     if attack.action != "block":
         return attack.on
     return "dos:commands" if attack.on.startswith("actuator:") else "dos:readings"
-
-
-def _hold(latest: Floats, sent: Floats, arrived: Flags) -> Floats:
-    """The commands in force, beginning with `latest`, which is then moved on."""
-    source = np.maximum.accumulate(np.where(arrived, np.arange(1, len(sent) + 1)[:, None], 0))
-    held = np.vstack([latest, np.take_along_axis(np.vstack([latest, sent]), source, axis=0)])
-    latest[:] = held[-1]
-    return held
 
 
 @kernel

@@ -96,6 +96,10 @@ class AnnotatedResult(Result):
 
     sample: LoggedSample
     y_estimate: list[float | None] | None = Field(description="What honest sensors would read at `x`.")
+    y_conditioned: list[float | None] | None = Field(
+        None,
+        description="The readings after `missing`, `wrap` and `counter`. Only if a signal has such keys.",
+    )
 
 
 class Revision(BaseModel):

@@ -66,3 +66,19 @@ def test_a_viewer_gets_what_history_gives_also_after_a_replacement(server, http,
             stored = [json.loads(line) for line in http.get(f"/v1/plants/{plant}{path}").text.splitlines()]
             assert [json.loads(viewer.recv(30)) for _ in samples] == stored
             assert [result["sample"]["y"] for result in stored] == [sample["y"] for sample in samples]
+
+
+def test_a_counter_is_plotted_as_increments_wherever_a_page_begins(http, client, new_plant):
+    signals = {
+        "inputs": [{"name": "u", "delay": 2}],
+        "outputs": [{"name": "y", "counter": True, "missing": -1}],
+    }
+    plant = new_plant(SIGNALS | signals | {"model": LINEAR | NOISE})
+    plain = client.send(plant, [{"y": [y], "u": [2 + k]} for k, y in enumerate([100, 110, 121, 133, -1])])
+    expected = [
+        10 + 2 * result["x"][0] + 3 * (u - 1) for result, u in zip(plain, [1, 1, 2, 3, 4], strict=True)
+    ]
+    for start in range(5):
+        page = http.get(f"/v1/plants/{plant}/results", params={"samples": True, "from_k": start}).json()
+        assert [result["y_conditioned"][0] for result in page["results"]] == [None, 10, 11, 12, None][start:]
+        assert [result["y_estimate"][0] for result in page["results"]] == pytest.approx(expected[start:])

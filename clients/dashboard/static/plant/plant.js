@@ -36,12 +36,14 @@ export async function loadPlant(id, revision, signal) {
 
 /**
  * Signals that the file does not name are numbered, as the server numbers them.
- * @param {(string | {name: string, unit?: string | null})[] | null | undefined} given
+ * @param {(string | {name: string, unit?: string | null, counter?: boolean | string})[] | null | undefined} given
  * @param {string} letter
  * @param {number} count
  */
 function signals(given, letter, count) {
   return (given ?? Array.from({ length: count }, (_, i) => `${letter}${i + 1}`)).map((each) =>
-    typeof each === "string" ? { name: each, unit: "" } : { name: each.name, unit: each.unit ?? "" },
+    typeof each === "string"
+      ? { name: each, unit: "" }
+      : { name: each.name, unit: each.counter ? `${each.unit || "increment"} per sample` : (each.unit ?? "") },
   );
 }

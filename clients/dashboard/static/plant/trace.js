@@ -83,10 +83,11 @@ export class Trace {
       put("cause", result.cause ?? "unexplained", 1);
     }
     if (sample) {
-      putAll("y", sample.y);
+      const readings = result.y_conditioned ?? sample.y;
+      putAll("y", readings);
       putAll("u", sample.u);
       if (sample.ids != null) put("event", "ids", Number(sample.ids));
-      sample.y?.forEach((value, i) => {
+      readings?.forEach((value, i) => {
         if (value != null) return;
         put("missing", i, 1);
         put("event", "missing", 1);

@@ -13,6 +13,7 @@
  * @property {Values} disturbance_std
  * @property {Values} sensor_bias
  * @property {Values} [y_estimate]
+ * @property {Values} [y_conditioned]
  * @property {Record<string, number> | null} hypotheses
  * @property {number | null} p_value
  * @property {boolean} alarm
