@@ -110,7 +110,8 @@ class Export:
         grid = self._resampler.notes if self._resampler else []
         return self._notes + self._times.notes + grid + self._values.bad.notes()
 
-    def samples(self, wanted: Selection) -> Iterator[NumberedSample]:
+    def samples(self, wanted: Selection, mark_held: bool = False) -> Iterator[NumberedSample]:
+        """With `mark_held`, a sample's `held` says which of its signals only keep their last value."""
         found = [self._find(name) for name in wanted.signals]
         if absent := [name for name, tag in zip(wanted.signals, found, strict=True) if tag is None]:
             tags = [*self._tags, *self._skipped]
@@ -125,12 +126,14 @@ class Export:
         used = {folded(name) for name in names}
         if alike := [tag for tag in self._tags if tag not in names and folded(tag) in used]:
             self._notes.append(f"the rows of {listed(alike)} were ignored, since another tag matches exactly")
+        places = [names.index(str(tag)) for tag in found]
+        joined = [at for at, name in zip(places, wanted.signals, strict=True) if name in wanted.interpolated]
         self._resampler = grid = Resampler(
-            lambda: self._in_order(names), names, wanted.period, self._rows.source
+            lambda: self._in_order(names), names, wanted.period, self._rows.source, joined
         )
 
         def entries() -> Iterator[NumberedSample]:
-            for line, seconds, values in grid:
+            for line, seconds, values, held in grid:
                 row: dict[str | None, float | None] = dict(zip(names, values, strict=True))
                 signals = [row[tag] for tag in found]
                 sample: dict[str, object] = {
@@ -143,6 +146,8 @@ class Export:
                     sample["rho"] = [row.get(tag or together) != 0 for tag in arrivals]
                 if row.get(ids) is not None:
                     sample["ids"] = row[ids] != 0
+                if mark_held:
+                    sample["held"] = [place in held for place in places]
                 yield line, sample
 
         return entries()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...estimators import Plant
+from ...estimators.linalg import inverse
 from .errors import listed
 
 SAMPLES_INSPECTED = 5000  # samples, the first
@@ -25,7 +26,7 @@ def reading_notes(plant: Plant, readings: list[Any]) -> list[str]:
 
 def _rounding_notes(plant: Plant, columns: NDArray[np.float64]) -> list[str]:
     coarse = {}
-    for signal, values, variance in zip(plant.outputs, columns, np.diag(plant.model.R), strict=True):
+    for signal, values, variance in zip(plant.outputs, columns, _noise(plant), strict=True):
         step = _step(np.unique(values[np.isfinite(values)]))
         if step > 2 * (signal.resolution or 0) and step**2 / 12 > variance / 2:
             coarse[signal.name] = step
@@ -38,6 +39,14 @@ def _rounding_notes(plant: Plant, columns: NDArray[np.float64]) -> list[str]:
         f"allows for, which can raise false alarms; run `fit --resolution {step:g}`, "
         "or give the outputs a `resolution`"
     ]
+
+
+def _noise(plant: Plant) -> NDArray[np.float64]:
+    """The variance of each reading's noise. A fitted model has nearly all of it in Q."""
+    model = plant.model
+    if plant.kind == "relations" or getattr(plant.settings, "window", None):
+        return np.asarray(1 / np.diag(inverse(model.C @ model.Q @ model.C.T + model.R)))
+    return np.diag(model.R)
 
 
 def _step(levels: NDArray[np.float64]) -> float:

@@ -1,18 +1,25 @@
 """Resamples readings, each with its own time, to rows one period apart, by the rule of live tags."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Collection, Iterator
 from itertools import groupby, islice
 from statistics import median_low
+from typing import NamedTuple
 
 from ...service.pipeline.time_grid import MICRO, Point, nearest_point, nearest_slot
 from .errors import LogError, listed, quoted
 
 Reading = tuple[float, int, int, float | None]  # seconds, the tag's index, line, value
-Step = tuple[int, float, list[float | None]]  # line, seconds, values
 
 LONGEST_HOLD = 10_000  # periods in which no tag at all reports; a longer silence is an outage
 _READINGS_INSPECTED = 200_000  # readings
+
+
+class Step(NamedTuple):
+    line: int
+    seconds: float
+    values: list[float | None]
+    held: list[int]  # The tags that had no reading, and keep their last value.
 
 
 class _ReportingPattern:
@@ -47,7 +54,12 @@ class Resampler:
     """A polled tag is missing where it has no reading. One that reports by exception keeps its last value."""
 
     def __init__(
-        self, readings: Callable[[], Iterator[Reading]], names: list[str], period: float | None, source: str
+        self,
+        readings: Callable[[], Iterator[Reading]],
+        names: list[str],
+        period: float | None,
+        source: str,
+        interpolated: Collection[int] = (),
     ) -> None:
         self._readings, self._names, self._source = readings, names, source
         self._period = period or _usual_interval(islice(readings(), _READINGS_INSPECTED))
@@ -58,6 +70,9 @@ class Resampler:
             patterns[place].add(self._step(seconds), value)
         on_exception = any(not pattern.is_regular and not pattern.repeats_itself for pattern in patterns)
         self._held = [on_exception and not pattern.repeats_itself for pattern in patterns]
+        self._interpolated = set(interpolated)
+        for place in interpolated:
+            self._held[place] |= patterns[place].cycle != 1 or not patterns[place].is_regular
         # Where some tag is due at every step, a step without any reading is a gap.
         self._fills_empty_steps = on_exception and not any(
             pattern.cycle == 1 and not held for pattern, held in zip(patterns, self._held, strict=True)
@@ -67,14 +82,20 @@ class Resampler:
     @property
     def notes(self) -> list[str]:
         notes = []
-        if self._kept:
-            names = listed(self._names[place] for place in sorted(self._kept))
+        if joined := self._kept & self._interpolated:
+            names = listed(self._names[place] for place in sorted(joined))
+            notes.append(f"the points of {names} were joined by straight lines, as the plant file says")
+        if held := self._kept - self._interpolated:
+            names = listed(self._names[place] for place in sorted(held))
             notes.append(f"{names} seemed to be logged on change, so each value was held until the next")
         if self._unused:
             notes.append(f"{self._unused:,} of the readings lay between steps {self._period:g} s apart")
         return notes
 
     def __iter__(self) -> Iterator[Step]:
+        return _joined(self._steps(), self._interpolated) if self._interpolated else self._steps()
+
+    def _steps(self) -> Iterator[Step]:
         latest: dict[int, Reading] = {}
         previous, line = None, 0
         for step, readings in groupby(self._readings(), lambda reading: self._step(reading[0])):
@@ -104,11 +125,12 @@ class Resampler:
 
     def _row(self, line: int, step: int, nearest: dict[int, Point], latest: dict[int, Reading]) -> Step:
         values = {place: value for place, (_, value) in nearest.items()}
-        for place, reading in latest.items():
-            if self._held[place] and place not in values:
-                values[place] = reading[3]
-                self._kept.add(place)
-        return line, self._start + step * self._period, list(map(values.get, range(len(self._names))))
+        held = [place for place in latest if self._held[place] and place not in values]
+        values |= {place: latest[place][3] for place in held}
+        self._kept.update(held)
+        return Step(
+            line, self._start + step * self._period, list(map(values.get, range(len(self._names)))), held
+        )
 
     def _check_same(self, first: Reading, second: Reading) -> None:
         if first[3] != second[3] and first[3] is not None and second[3] is not None:
@@ -119,6 +141,29 @@ class Resampler:
                 "and pass --timezone if they are local",
                 second[2],
             )
+
+
+def _joined(steps: Iterator[Step], places: set[int]) -> Iterator[Step]:
+    """Replaces held values by the line to the tag's next reading, if it comes within `LONGEST_HOLD`."""
+    waiting: deque[Step] = deque()
+    held = dict.fromkeys(places, 0)  # How many of the latest steps hold each tag.
+    points: dict[int, tuple[float, float | None]] = {}
+    for step in steps:
+        for place in places:
+            if place in step.held:
+                held[place] += 1
+                continue
+            (start, first), last = points.get(place, (0.0, None)), step.values[place]
+            if first is not None and last is not None and held[place] <= len(waiting):
+                for between in islice(reversed(waiting), held[place]):
+                    between.values[place] = first + (last - first) * (between.seconds - start) / (
+                        step.seconds - start
+                    )
+            points[place], held[place] = (step.seconds, last), 0
+        waiting.append(step)
+        while len(waiting) > min(max(held.values()), LONGEST_HOLD):
+            yield waiting.popleft()
+    yield from waiting
 
 
 def _origin(readings: Iterator[Reading], period: float) -> float:

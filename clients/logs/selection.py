@@ -18,6 +18,7 @@ class Selection:
     input_names: list[str]  # as in the plant file, for `rho_<input>`
     time_column: str | None
     period: float | None
+    interpolated: frozenset[str] = frozenset()  # In an export by tag, their points are joined by lines.
 
     @classmethod
     def by(cls, plant: Plant, time_column: str | None) -> "Selection":
@@ -27,6 +28,7 @@ class Selection:
             list(plant.inputs.names),
             time_column or plant.time_column,
             plant.period,
+            frozenset(signal.column for signal in plant.outputs + plant.inputs if signal.interpolate),
         )
 
     @property

@@ -38,6 +38,10 @@ class SignalTable:
     """The name of the time column, if a plant file must state it because it would not be detected."""
     units: dict[str, str]
     notes: list[str]
+    held: NDArray[np.bool_] | None = None
+    """In an export by tag, the cells that had no reading and keep the last one."""
+    dated: bool = False
+    """Whether the times were written as dates."""
 
 
 def read_signals(
@@ -57,7 +61,8 @@ def read_signals(
             if not export.tags:
                 raise LogError(source, "the log has a header but no samples")
             names = choose(export.tags)
-            signals = _gather(export.samples(Selection([], names, names, None, period)), names, source)
+            samples = export.samples(Selection([], names, names, None, period), mark_held=True)
+            signals = _gather(samples, names, source)
             units = {name: unit for name, unit in export.units.items() if name in names}
             return replace(signals, time_column=options.time_column, units=units, notes=export.notes)
         names = choose(signal_names(rows, options.time_column))
@@ -77,15 +82,17 @@ def _is_found(rows: Rows, wanted: Selection, time: int | None) -> bool:
 
 def _gather(entries: Iterator[NumberedSample], names: list[str], source: str) -> SignalTable:
     """From samples whose `u` holds every chosen signal."""
-    values, seconds, steps, arrived = array("d"), array("d"), array("q"), array("b")
-    count, untimed, has_rho = 0, None, False
+    values, seconds, steps, arrived, held = array("d"), array("d"), array("q"), array("b"), array("b")
+    count, untimed, has_rho, dated = 0, None, False, False
     for line, sample in entries:
         count += 1
         rho = sample.get("rho", True)
         has_rho |= "rho" in sample
+        dated |= isinstance(sample.get("t"), str)
         try:
             values.extend([nan if value is None else value for value in sample.get("u", ())])
             arrived.extend(rho if isinstance(rho, list) else [rho] * len(names))
+            held.extend(sample.get("held", ()))
             if sample.get("k") is not None:
                 steps.append(sample["k"])
             time = parse_time(sample.get("t"))[1]
@@ -109,6 +116,8 @@ def _gather(entries: Iterator[NumberedSample], names: list[str], source: str) ->
         None,
         {},
         [],
+        np.array(held, dtype=np.bool_).reshape(count, len(names)) if held else None,
+        dated,
     )
 
 
@@ -130,6 +139,7 @@ def _from_json(
             commands = _named(sample.get("u"), "u")
             signals = commands | _named(sample.get("y"), "y")
             flat = sample | {"u": [signals.get(name) for name in names]}
+            flat.pop("held", None)
             if (rho := flat.pop("rho", None)) is not None:
                 each = dict(zip(commands, rho, strict=False)) if isinstance(rho, list) else rho
                 flat["rho"] = [(each.get(name) if isinstance(each, dict) else each) != 0 for name in names]

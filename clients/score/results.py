@@ -24,15 +24,13 @@ _SUSPECTS = 'a list such as [{"name": "sensor:level", "score": 0.9}]'
 
 
 @dataclass(frozen=True, eq=False)
-class Alarms:
+class Timeline:
+    """The steps and times of a file's rows."""
+
     source: str
     k: Integers  # Rising.
     seconds: Floats | None
     dated: bool  # Whether the times were written as dates.
-    alarm: Flags
-    cause: Integers  # An index into `causes`.
-    causes: list[str]
-    scores: dict[int, dict[str, float]]  # Of the suspects, for each row that has any.
 
     def __len__(self) -> int:
         return len(self.k)
@@ -41,6 +39,23 @@ class Alarms:
         if self.seconds is None or len(self) < 2:
             return None
         return round(float(np.median(np.diff(self.seconds) / np.diff(self.k))), 6) or None
+
+    def time(self, row: int) -> str | float | None:
+        return None if self.seconds is None else written(float(self.seconds[row]), self.dated)
+
+    def place(self, row: int) -> str:
+        return place(int(self.k[row]), self.time(row))
+
+    def extent(self) -> str:
+        return f"{self.source} runs from {self.place(0)} to {self.place(-1)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Alarms(Timeline):
+    alarm: Flags
+    cause: Integers  # An index into `causes`.
+    causes: list[str]
+    scores: dict[int, dict[str, float]]  # Of the suspects, for each row that has any.
 
     def named_during(self, attack: Attack) -> str | None:
         """The cause that most of the attack's alarms name."""
@@ -52,15 +67,6 @@ class Alarms:
         """Those of the attack's alarms, summed up as for an episode."""
         rows = (attack.first + np.flatnonzero(self.alarm[attack.first : attack.last + 1])).tolist()
         return main_suspects((self.scores.get(row, {}) for row in rows), len(rows))
-
-    def time(self, row: int) -> str | float | None:
-        return None if self.seconds is None else written(float(self.seconds[row]), self.dated)
-
-    def place(self, row: int) -> str:
-        return place(int(self.k[row]), self.time(row))
-
-    def extent(self) -> str:
-        return f"{self.source} runs from {self.place(0)} to {self.place(-1)}"
 
 
 def written(seconds: float, dated: bool) -> str | float:

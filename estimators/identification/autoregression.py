@@ -29,10 +29,13 @@ class Autoregression:
         return len(self.A) - 1
 
 
-def fit_autoregression(y: Floats, u: Floats, follows: Flags, floor: Floats) -> Autoregression:
+def fit_autoregression(
+    y: Floats, u: Floats, follows: Flags, floor: Floats, unstable: bool = False
+) -> Autoregression:
     """The simplest model that predicts held-back rows about as well as any.
 
     `follows` says which rows come one step after the row before. `floor` is the least variance of each e.
+    The model is made stable, unless the plant is known to be `unstable`.
     """
     longest = max(1, min(_MOST_STATES // y.shape[1], len(y) // (10 * (y.shape[1] + u.shape[1]))))
     enough = 0.7 * usable(y, follows, 1).sum()
@@ -46,7 +49,11 @@ def fit_autoregression(y: Floats, u: Floats, follows: Flags, floor: Floats) -> A
 
     choices = (False, True) if u.shape[1] else (False,)
     return best_of(
-        [best_of(_ridge_path(y, u, usable(y, follows, p), p, direct)) for p in orders for direct in choices]
+        [
+            best_of(_ridge_path(y, u, usable(y, follows, p), p, direct, unstable))
+            for p in orders
+            for direct in choices
+        ]
     )
 
 
@@ -64,8 +71,10 @@ def usable(y: Floats, follows: Flags, order: int) -> Flags:
     return np.asarray(np.convolve(broken, np.ones(order))[: len(y)] == 0)
 
 
-def _ridge_path(y: Floats, u: Floats, rows: Flags, order: int, direct: bool) -> list[Autoregression]:
-    """A stable model for each penalty, the highest first.
+def _ridge_path(
+    y: Floats, u: Floats, rows: Flags, order: int, direct: bool, unstable: bool
+) -> list[Autoregression]:
+    """A model for each penalty, the highest first.
 
     The regressors are the latest values and the changes before them. What is penalised is the departure from
     each output's own first-order model, so a slow signal is pulled towards "as the last reading" and a white
@@ -100,7 +109,8 @@ def _ridge_path(y: Floats, u: Floats, rows: Flags, order: int, direct: bool) -> 
         lags = _by_lag(weights.T / scale, m, z.shape[1], order)
         lags[1, :, :m] += np.diag(own)
         fitted = sum(z[k - lag] @ lags[lag].T for lag in range(order + 1))
-        lags[:, :, :m] = _stabilised(lags[:, :, :m])
+        if not unstable:
+            lags[:, :, :m] = _stabilised(lags[:, :, :m])
         predicted = sum(z[k - lag] @ lags[lag].T for lag in range(order + 1))
         held_back = np.full(y.shape, np.nan)
         held_back[k] = np.where(

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .autoregression import fit_autoregression, usable
+from .autoregression import Autoregression, fit_autoregression
+from .recognition.sampling import reading_interval
 from .residuals import robust_covariance
+from .slow_sensors import fit_slow_sensor
 from .state_space import model_section
 from .training_data import TrainingData, hold_missing
 
@@ -29,8 +31,8 @@ class SignalFit:
 def linear_model(data: TrainingData) -> tuple[dict[str, Any], int, list[SignalFit]]:
     """The keys `states` and `model` of a plant file, the order of the autoregression, and its errors."""
     floor = least_variances(data)
-    model = fit_autoregression(data.y, data.u, data.follows, floor)
-    errors = model.held_back[usable(data.y, data.follows, model.order)]
+    model, steps_of_noise = _fitted(data, floor)
+    errors = (model.held_back / np.sqrt(steps_of_noise))[~np.isnan(model.held_back).all(axis=1)]
     states = [name + "+" * lag for lag in range(model.order) for name in data.output_names]
     keys: dict[str, Any] = {"states": states} if len(set(states)) == len(states) else {}
     keys["model"] = model_section(model, robust_covariance(errors, floor), hold_missing(data.y), data.u)
@@ -38,6 +40,32 @@ def linear_model(data: TrainingData) -> tuple[dict[str, Any], int, list[SignalFi
         _signal_fit(*each) for each in zip(data.output_names, data.y.T, model.held_back.T, strict=True)
     ]
     return keys, model.order, signals
+
+
+def _fitted(data: TrainingData, floor: Floats) -> tuple[Autoregression, Floats]:
+    """Slow sensors follow the commands and the other readings, which do not depend on them in turn.
+
+    Also returns how many steps of noise each reading's held-back errors hold.
+    """
+    (count, m), q = data.y.shape, data.u.shape[1]
+    fast = np.array([reading_interval(column) == 1 for column in data.y.T])
+    rest = (
+        fit_autoregression(data.y[:, fast], data.u, data.follows, floor[fast], data.unstable)
+        if fast.any()
+        else None
+    )
+    lags = rest.order + 1 if rest else 2
+    model = Autoregression(np.zeros((lags, m, m)), np.zeros((lags, m, q)), np.zeros(m), np.empty((count, m)))
+    if rest:
+        model.A[np.ix_(np.arange(lags), fast, fast)], model.B[:, fast] = rest.A, rest.B
+        model.c[fast], model.held_back[:, fast] = rest.c, rest.held_back
+    drivers, steps_of_noise = np.hstack([data.u, hold_missing(data.y[:, fast])]), np.ones(m)
+    for i in np.flatnonzero(~fast):
+        model.A[1, i, i], weights, model.c[i], model.held_back[:, i], steps_of_noise[i] = fit_slow_sensor(
+            data.y[:, i], drivers, data.k
+        )
+        model.B[1, i], model.A[1, i, fast] = weights[:q], weights[q:]
+    return model, steps_of_noise
 
 
 def least_variances(data: TrainingData) -> Floats:

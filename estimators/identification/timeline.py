@@ -20,7 +20,7 @@ def in_time_order(log: Record, notes: list[str]) -> Record:
     axis = log.seconds if log.k is None else log.k
     if axis is None or not (falls := _falls(axis)):
         return log
-    steps, sorted_steps = np.diff(axis), np.diff(np.sort(axis))
+    steps, sorted_steps = np.diff(axis).astype(float), np.diff(np.sort(axis)).astype(float)
     if falls > len(axis) / 10:
         overlaps = np.mean(sorted_steps == 0) > 0.1
     else:
@@ -30,9 +30,7 @@ def in_time_order(log: Record, notes: list[str]) -> Record:
         notes.append(f"The time starts again in the log, so it was taken as {falls + 1:,} separate runs.")
         return log
     notes.append("The rows were not in order of time, and were sorted.")
-    rows = np.argsort(axis, kind="stable")
-    columns = {key: getattr(log, key) for key in ("u", "y", "seconds", "k", "excluded")}
-    return replace(log, **{key: values[rows] for key, values in columns.items() if values is not None})
+    return log.rows(np.argsort(axis, kind="stable"))
 
 
 def common_period(logs: Sequence[Record], given: float | None, warnings: list[str]) -> float:
@@ -62,7 +60,10 @@ def join(logs: Sequence[Record], period: float) -> Record:
     k = np.cumsum(np.concatenate(advances))[rows]
     u, y = np.vstack([log.u for log in logs])[rows], np.vstack([log.y for log in logs])[rows]
     units = {name: unit for log in reversed(logs) for name, unit in log.units.items()}
-    return Record(logs[0].inputs, logs[0].outputs, u, y, None, k - k[:1], units)
+    held = np.vstack([np.zeros(log.y.shape, np.bool_) if log.held is None else log.held for log in logs])[
+        rows
+    ]
+    return Record(logs[0].inputs, logs[0].outputs, u, y, k=k - k[:1], units=units, held=held)
 
 
 def _falls(axis: Floats | Integers) -> int:

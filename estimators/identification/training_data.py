@@ -1,6 +1,6 @@
 """A log as it was read, and as identification takes it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,11 @@ class Record:
     k: Integers | None = None
     units: dict[str, str] = field(default_factory=dict)
     excluded: Flags | None = None  # Rows that are not to be learnt from.
+    held: Flags | None = None  # Of an export by tag: the cells of `y` that only repeat its last point.
+
+    def rows(self, chosen: Integers) -> "Record":
+        columns = {key: getattr(self, key) for key in ("u", "y", "seconds", "k", "excluded", "held")}
+        return replace(self, **{key: values[chosen] for key, values in columns.items() if values is not None})
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,7 @@ class TrainingData:
     warnings: list[str]
     noise_floor: Floats  # For each output, the deviation of noise that live data has and the log hides.
     interpolated: Flags  # For each output, whether it is straight lines between an archive's points.
+    unstable: bool = False  # Whether the plant would run away without its controller.
 
     @property
     def follows(self) -> Flags:

@@ -60,8 +60,9 @@ def commands(command=None, name="loopwarden"):
     found, position = {}, 0
     for each in command.params:
         facts = {"required": True} if each.required else {"default": str(each.default)}
-        facts |= {"values": 0 if getattr(each, "is_flag", False) else each.nargs}
-        facts |= {"repeatable": True} if each.multiple else {}
+        # An argument that takes any number of values still takes one.
+        facts |= {"values": 0 if getattr(each, "is_flag", False) else abs(each.nargs)}
+        facts |= {"repeatable": True} if each.multiple or each.nargs < 0 else {}
         facts |= {"variable": each.envvar} if each.envvar else {}
         if isinstance(kind := get_type_hints(command.callback).get(each.name), EnumType):
             facts |= {f"choice {choice.value}": True for choice in kind}
