@@ -21,11 +21,11 @@ def render(fit: Fit, plant_name: str, log_names: str, notes: list[str], warnings
     errors = (_row(map(text, wording.error_cells(signal))) for signal in fit.signals)
     return _SHELL.render(
         None if trial is None else _data(trial),
-        plant=text(plant_name),
-        facts=text(f"{log_names} · {wording.facts(fit)}"),
+        title=text(plant_name),
+        facts=text(f"Loopwarden fit · {log_names} · {wording.facts(fit)}"),
         state="alarm" if trial is None or all(channel.blind for channel in trial.channels) else "calm",
         verdict=text(f"{wording.expectation(fit.false_alarms)} {wording.coverage(trial)}"),
-        remarks="".join(remarks),
+        notes="".join(remarks),
         evidence=text(wording.evidence(fit.false_alarms)),
         trial="" if trial is None else _blind(trial) + _sensitivities(trial, fit.document["period"]),
         errors=_table(wording.ERROR_COLUMNS, errors),

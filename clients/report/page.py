@@ -25,7 +25,7 @@ def render(recording: Recording, plant_name: str, log_name: str, notes: list[str
         notes = [*notes, thinning]
     return SHELL.render(
         Panels(recording).document(),
-        log=text(log_name),
+        title=text(log_name),
         facts=text(_facts(recording, plant_name)),
         state="alarm" if recording.episodes.count else "calm",
         verdict=text(verdict(recording)),
@@ -53,7 +53,7 @@ def verdict(recording: Recording) -> str:
 
 def _facts(recording: Recording, plant_name: str) -> str:
     plant = recording.plant
-    facts = [plant_name, f"{plant.kind} estimator", f"a sample every {plant.period:g} s"]
+    facts = ["Loopwarden replay", plant_name, f"{plant.kind} estimator", f"a sample every {plant.period:g} s"]
     if recording.timed and recording.dated:
         facts.append("times in UTC")
     return " · ".join(facts)

@@ -26,9 +26,13 @@ class Shell:
     script: str
 
     def render(self, data: object, **markup: str) -> bytes:
-        """`data` is for the script. Users' text in `markup` must have passed through `text`."""
-        page = Template(_asset(f"report/assets/{self.template}")).substitute(
+        """`data` is for the script. `markup` fills the template and the header of `shell.html`.
+
+        Users' text in `markup` must have passed through `text`.
+        """
+        page = Template(_asset("report/assets/shell.html")).substitute(
             markup,
+            body=Template(_asset(f"report/assets/{self.template}")).substitute(markup),
             policy=self.policy(),
             # Without a "<", no name can end the element that holds the data.
             data=orjson.dumps(data).decode().replace("<", "\\u003c"),

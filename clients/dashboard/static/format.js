@@ -75,17 +75,23 @@ export function formatCause(cause, size, unit) {
 
 /** @typedef {{name: string, score: number}} Suspect */
 
+const signalOf = (/** @type {Suspect} */ { name }) => name.slice(name.indexOf(":") + 1);
+
 /**
  * Such as `Check level1 (reading, 99 %), pump2 (command, 40 %)`. Empty without suspects.
  * @param {Suspect[] | null | undefined} suspects
- * @param {number} [most]
  */
-export function formatSuspects(suspects, most = Infinity) {
-  const named = (suspects ?? []).slice(0, most).map(({ name, score }) => {
-    const kind = name.startsWith("sensor:") ? "reading" : "command";
-    return `${name.slice(name.indexOf(":") + 1)} (${kind}, ${Math.round(100 * score)}\u00a0%)`;
+export function formatSuspects(suspects) {
+  const described = (suspects ?? []).map((suspect) => {
+    const kind = suspect.name.startsWith("sensor:") ? "reading" : "command";
+    return `${signalOf(suspect)}\u00a0(${kind},\u00a0${Math.round(100 * suspect.score)}\u00a0%)`;
   });
-  return named.length ? `Check ${named.join(", ")}` : "";
+  return described.length ? `Check ${described.join(", ")}` : "";
+}
+
+/** For a row of a list: the first three, by name alone. @param {Suspect[] | null | undefined} suspects */
+export function formatSuspectsBriefly(suspects) {
+  return suspects ? `Check ${suspects.slice(0, 3).map(signalOf).join(", ")}` : "";
 }
 
 /** @param {string[] | null | undefined} commands Those that a result marks `unfamiliar`. */

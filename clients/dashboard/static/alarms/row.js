@@ -3,7 +3,7 @@
 import { acknowledge, comment, shelve, takeOutOfService, unshelve } from "../alarm-actions.js";
 import { setBadge } from "../badge.js";
 import { h, setText } from "../dom.js";
-import { formatAge, formatCause, formatCount, formatSuspects, formatTime, formatUnfamiliar } from "../format.js";
+import { formatAge, formatCause, formatCount, formatSuspectsBriefly, formatTime, formatUnfamiliar } from "../format.js";
 import { plantTime } from "../plant/clock.js";
 import { may } from "../session.js";
 import { showRecord } from "./record.js";
@@ -86,7 +86,7 @@ export function alarmRow(alarm) {
     element.className = LOOKS[alarm.state].tone;
     setBadge(badge, LOOKS[alarm.state]);
     setText(cause, formatCause(alarm.cause, alarm.size, alarm.unit));
-    setText(suspects, formatSuspects(alarm.suspects, 3));
+    setText(suspects, formatSuspectsBriefly(alarm.suspects));
     setText(notes, notesOn(alarm));
     const inPlant = plantTime(alarm.first_t);
     setText(began, inPlant ?? formatTime(alarm.raised));

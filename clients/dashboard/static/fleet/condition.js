@@ -1,6 +1,6 @@
 /** What a plant's status means to an operator, and which plants come first. */
 
-import { formatCause, formatCount, formatSuspects, formatUnfamiliar } from "../format.js";
+import { formatCause, formatCount, formatSuspectsBriefly, formatUnfamiliar } from "../format.js";
 
 /** @import { Look } from "../badge.js" */
 /** @import { Status } from "../status.js" */
@@ -41,7 +41,7 @@ export function describe(plant) {
   const notes = [
     plant.alarm && formatCause(plant.cause, plant.size, plant.unit),
     // The cause may already name the one to check.
-    plant.suspects?.[0].name !== plant.cause && formatSuspects(plant.suspects, 2),
+    plant.suspects?.[0].name !== plant.cause && formatSuspectsBriefly(plant.suspects),
     formatUnfamiliar(plant.unfamiliar),
     plant.stale && (plant.data_age === null ? "Waiting for the first reading" : "No fresh readings"),
     !plant.alarm && plant.unacknowledged > 0 && `${formatCount(plant.unacknowledged, "alarm")} to acknowledge`,
