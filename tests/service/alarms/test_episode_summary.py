@@ -13,7 +13,7 @@ from loopwarden.clients.replay.summary import Summary
 from loopwarden.clients.report.page import render
 from loopwarden.clients.report.recording import Recording
 from loopwarden.clients.score.results import read_alarms
-from loopwarden.estimators import parse_plant
+from loopwarden.estimators import load_plant, parse_plant
 from loopwarden.estimators.evaluation.detection_metrics import Attack
 from loopwarden.service.alarms.episode_summary import Suspect
 from loopwarden.service.alarms.episodes import follow
@@ -22,6 +22,8 @@ from loopwarden.service.alarms.state_machine import AlarmTransaction
 from loopwarden.service.delivery.cef import syslog_line
 from loopwarden.service.pipeline.pipeline import Pipeline
 from loopwarden.service.pipeline.result_formats import with_current_keys
+from support import fitted
+from support.invoked import invoked
 from support.spikes import CALM, GAUGES, spikes
 
 HOURLY = GAUGES | {"period": 3600}
@@ -155,3 +157,15 @@ def test_keys_that_a_later_version_stored_are_passed_over():
     for part in (stored["episode"], *stored["live"].values(), *stored["episode"]["findings"].values()):
         part["later"] = 1
     assert PlantAlarmState.from_json(json.dumps(stored).encode()) == state
+
+
+def test_a_sensor_that_is_out_of_service_is_no_suspect(tmp_path):
+    invoked(*fitted.fit_arguments(tmp_path))
+    pipeline, rows = Pipeline(load_plant(tmp_path / "plant.json")), fitted.tank_rows(200, seed=1)
+    rows[100:, 2] += 0.5
+    samples = [{"u": [pump, 1], "y": y} for _, pump, *y in rows.tolist()]
+    assert pipeline.process(samples[:150])[-1]["suspects"][0]["name"] == "sensor:level"
+    out = {"out_of_service": {"plant": False, "sensors": ["level"]}}
+    for result in pipeline.process([sample | out for sample in samples[150:]]):
+        assert "sensor:level" not in [suspect["name"] for suspect in result["suspects"] or ()]
+        assert result["alarm"] or result["suspects"] is None

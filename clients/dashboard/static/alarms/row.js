@@ -61,7 +61,7 @@ const STEPS = [
 /** @param {Alarm} alarm */
 export function alarmRow(alarm) {
   const [badge, link, cause, notes] = [h("span"), h("a", null, alarm.plant), h("div"), h("small")];
-  const [suspects, began, raised, lasted] = [h("div"), h("div"), h("small"), h("td")];
+  const [suspects, began, raised, lasted] = [h("div"), h("div"), h("div", { class: "muted" }), h("td")];
   const steps = (may("operate") ? STEPS : []).map((step) => ({
     step,
     button: h("button", { onclick: () => step.run(alarm) }, step.label),
