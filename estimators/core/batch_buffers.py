@@ -27,7 +27,8 @@ class BatchBuffers:
             np.empty(count + 1),
         )
         disturbances, biases = q * layout.disturbance, m * layout.sensor_bias
-        widths = (n, n, disturbances, disturbances, biases, len(layout.hypotheses), (q + m) * layout.suspects)
+        widths = [n, n, disturbances, disturbances, biases, m * layout.expected, m * layout.expected]
+        widths += [len(layout.hypotheses), (q + m) * layout.suspects]
         fields: list[Any] = [np.zeros((count, width)) for width in widths]
         fields += [np.zeros(count), np.zeros(count), np.full(count, NO_CAUSE), np.zeros(count)]
         fields.append(np.zeros((count, q * layout.unfamiliar), np.bool_))
@@ -49,6 +50,8 @@ class BatchBuffers:
             unfamiliar=dict(zip(plant.inputs.names, out.unfamiliar.T, strict=True))
             if layout.unfamiliar
             else None,
+            expected=out.expected if layout.expected else None,
+            expected_std=out.expected_variance if layout.expected else None,
         )
         self._causes = layout.causes
 
@@ -68,6 +71,8 @@ def _finish(k: Integers, first_k: int, out: Output, alarm: Flags) -> int:
             out.x_variance[i, j] = math.sqrt(out.x_variance[i, j])
         for j in range(out.disturbance_variance.shape[1]):
             out.disturbance_variance[i, j] = math.sqrt(out.disturbance_variance[i, j])
+        for j in range(out.expected_variance.shape[1]):
+            out.expected_variance[i, j] = math.sqrt(out.expected_variance[i, j])
         out.misfit[i] = _chi_square_tail(int(out.freedom[i]), out.misfit[i])
         alarm[i] = out.cause[i] != NO_CAUSE
         out.age[i] = max(k[i] - np.rint(out.age[i]), first_k) if alarm[i] else math.nan

@@ -24,6 +24,8 @@ class Output(NamedTuple):
     disturbance: Floats
     disturbance_variance: Floats
     sensor_bias: Floats
+    expected: Floats  # Each reading as the trusted signals predict it,
+    expected_variance: Floats  # and the variance of a true reading about that.
     probabilities: Floats
     suspicion: Floats  # From 0 to 1 for each channel. It is zero unless written, and read only in alarm.
     misfit: Floats  # Chi-square distributed when the likeliest hypothesis is true,
@@ -48,6 +50,7 @@ class ResultLayout(NamedTuple):
     sensor_bias: bool = False
     suspects: bool = False
     unfamiliar: bool = False
+    expected: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,8 @@ class Results:
     restarted: Flags
     suspects: dict[str, Floats] | None = None
     unfamiliar: dict[str, Flags] | None = None
+    expected: Floats | None = None
+    expected_std: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.k)
@@ -105,6 +110,8 @@ class Results:
             "restarted": self.restarted.tolist(),
             "suspects": self._ranked_suspects(),
             "unfamiliar": self._unfamiliar_names(),
+            "expected": vectors(self.expected),
+            "expected_std": vectors(self.expected_std),
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

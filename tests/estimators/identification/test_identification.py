@@ -66,8 +66,8 @@ def test_a_model_does_not_lean_on_digits_that_later_logs_lack():
         return np.column_stack([y, 0.37 * y[:, 0] + 0.11 * y[:, 1]])
 
     shares = [
-        estimator_for(fitted(log(0), resolution=resolution).document).run(log(1).round(1)).alarm.mean()
-        for resolution in (None, 0.1)
+        estimator_for(fitted(log(0), resolution=resolution).document).run(log(1).round()).alarm.mean()
+        for resolution in (None, 1)
     ]
     assert shares[0] > 0.9
     assert shares[1] < 0.05
