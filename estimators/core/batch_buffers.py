@@ -52,6 +52,7 @@ class BatchBuffers:
             else None,
             expected=out.expected if layout.expected else None,
             expected_std=out.expected_variance if layout.expected else None,
+            symptoms=np.full(count, None, object) if layout.suspects else None,
         )
         self._causes = layout.causes
 

@@ -25,6 +25,7 @@ from .results import NO_CAUSE, Output, ResultLayout, Results
 from .sample_batch import SampleBatch
 from .sample_validation import SampleValidator
 from .snapshots import Arrays, Snapshot, refusing_damage
+from .symptoms import SymptomTracker
 
 # Variances, as multiples of `gap_uncertainty.state_scale`.
 _WIDE = 1e6
@@ -51,6 +52,7 @@ class Estimator(ABC):
         self._scale = gap_uncertainty.state_scale(plant.model)
         self._limits = _DIVERGED * self._scale
         self._conditioner = Conditioner.of(plant)
+        self._symptoms = SymptomTracker(plant) if layout.suspects else None
         self._input_hold = InputHold.at_rest(plant.model.u0)
         self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
         self._origin = plant.model.x0.copy()
@@ -142,6 +144,8 @@ class Estimator(ABC):
             start = self._run_conditioned(self._conditioner, buffers)
         while start < count:
             start = self._run_segment(buffers, start, count)
+        if self._symptoms and buffers.results.symptoms is not None:
+            self._symptoms.describe(buffers.lines, buffers.out, buffers.results.symptoms)
         buffers.finish(self._steps.item(0))
 
     def _run_conditioned(self, conditioner: Conditioner, buffers: BatchBuffers) -> int:
@@ -240,6 +244,7 @@ class Estimator(ABC):
             "commands.highest": commands.highest,
             "commands.doubt": commands.variance,
             **(self._conditioner.memory() if self._conditioner else {}),
+            **(self._symptoms.memory() if self._symptoms else {}),
             **self._memory(),
         }
 

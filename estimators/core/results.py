@@ -78,6 +78,7 @@ class Results:
     unfamiliar: dict[str, Flags] | None = None
     expected: Floats | None = None
     expected_std: Floats | None = None
+    symptoms: NDArray[np.object_] | None = None
 
     def __len__(self) -> int:
         return len(self.k)
@@ -112,6 +113,7 @@ class Results:
             "unfamiliar": self._unfamiliar_names(),
             "expected": vectors(self.expected),
             "expected_std": vectors(self.expected_std),
+            "symptoms": nothing if self.symptoms is None else self.symptoms.tolist(),
         }
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

@@ -14,7 +14,18 @@ from support.plants import estimate, estimator_for, random_plant, simulated
 
 STEPS = 400
 KEYS = {"k", "t", "x", "x_std", "disturbance", "disturbance_std", "sensor_bias", "hypotheses"}
-KEYS |= {"p_value", "alarm", "cause", "onset", "restarted", "suspects", "unfamiliar", "expected", "expected_std"}
+KEYS |= {
+    "p_value",
+    "alarm",
+    "cause",
+    "onset",
+    "restarted",
+    "suspects",
+    "unfamiliar",
+    "expected",
+    "expected_std",
+    "symptoms",
+}
 # Gaps of 1 and 12 steps, the second in the middle of an attack.
 KEPT = np.setdiff1d(np.arange(STEPS), [40, *range(270, 282)])
 
