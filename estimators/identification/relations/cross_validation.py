@@ -8,7 +8,8 @@ import numpy as np
 
 from ...arrays import Flags, Floats
 from ...methods.relations.design import Design
-from ...methods.relations.loop import OFF_DELAY, find_alarms
+from ...methods.relations.episode import OFF_DELAY
+from ...methods.relations.loop import find_alarms
 from ...methods.relations.settings import LONGEST_LAG
 from ...methods.relations.state import Scratch, State
 from .detector import Detector

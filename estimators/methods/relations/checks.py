@@ -59,7 +59,9 @@ def check_relations(
         scratch.nearness[c] = -math.inf
     for r in range(len(design.target)):
         checks.earlier_means[r, 0], checks.earlier_means[r, 1] = checks.means[r, 0], checks.means[r, 1]
-        if not math.isnan(scratch.errors[r]):  # Else the verdict stands: an alarm must not fade unobserved.
+        if not math.isnan(
+            scratch.first.errors[r]
+        ):  # Else the verdict stands: an alarm must not fade unobserved.
             error, target = float(scratch.excess[r]), design.target[r]
             if design.joint[r]:
                 squares += min((error / design.deviation[r]) ** 2, LARGEST_SQUARE)

@@ -59,7 +59,7 @@ class Relations(Estimator):
         names = ["nominal", *plant.channels, "unexplained"]
         causes = [*names, "dos:commands", "dos:readings"]
         layout = ResultLayout(
-            causes, names, disturbance=True, sensor_bias=True, suspects=True, unfamiliar=True
+            causes, names, disturbance=True, sensor_bias=True, suspects=True, unfamiliar=True, expected=True
         )
         super().__init__(plant, layout)
         self._require_linear()
@@ -88,6 +88,9 @@ class Relations(Estimator):
 
     def _run_guarded(self, buffers: BatchBuffers, start: int, stop: int, first: bool) -> None:
         batch, out = buffers.batch.part(start, stop), buffers.out.part(start, stop)
+        if buffers.unknown_commands is not None:
+            batch = batch._replace(u=batch.u.copy())
+            batch.u[1:][buffers.unknown_commands[start:stop]] = np.nan
         run_relations(self._design, self._state, self._network, self._traffic, self._scratch, batch, out)
         causes, probabilities = out.cause.copy(), out.probabilities.copy()
         super()._run_guarded(buffers, start, stop, first)

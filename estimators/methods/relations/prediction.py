@@ -65,27 +65,32 @@ def find_errors(design: Design, history: History, scratch: Scratch) -> None:
     accumulate(scratch.value_sums, history.values)
     accumulate(scratch.bound_sums, history.bounds)
     for c in range(len(scratch.jump)):
-        scratch.jump[c] = 0.0
+        scratch.jump[c], scratch.expected[c], scratch.expected_variance[c] = 0.0, math.nan, math.inf
     for r in range(len(design.target)):
         target, horizon = design.target[r], design.horizon[r]
-        if history.absent[target] > 0.0:
-            scratch.errors[r] = math.nan
-            continue
         error, unknown, extrapolated, own_gain = -design.constant[r], 0.0, 0.0, 0.0
         for t in range(terms.start[r], terms.start[r + 1]):
             c, first, last, weight = terms.signal[t], terms.first[t], terms.last[t], terms.weight[t]
             value = mean_over(scratch.value_sums, c, first, last)
             error += weight * value
-            unknown += abs(weight) * mean_over(scratch.bound_sums, c, first, last)
+            if c != target or first > 0:
+                unknown += abs(weight) * mean_over(scratch.bound_sums, c, first, last)
             if c == target:
                 own_gain += weight
             else:
                 extrapolated += weight * _outside(profiles, c, value)
+        variance = design.deviation[r] ** 2 + unknown**2
+        if variance < scratch.expected_variance[target]:
+            scratch.expected[target] = history.values[target, 0] - error
+            scratch.expected_variance[target] = variance
+        if history.absent[target] > 0.0:
+            scratch.first.errors[r] = math.nan
+            continue
         if horizon != NO_OWN_PAST:
             earlier = mean_over(scratch.value_sums, target, horizon, min(horizon + horizon // 3, LONGEST_LAG))
             extrapolated += own_gain * _outside(profiles, target, earlier)
         excess = math.copysign(max(abs(error) - unknown - abs(extrapolated), 0.0), error)
-        scratch.errors[r], scratch.unknown[r], scratch.excess[r] = error, unknown, excess
+        scratch.first.errors[r], scratch.first.unknown[r], scratch.excess[r] = error, unknown, excess
         if horizon == 1 and max(excess / design.clear[r, 0], -excess / design.clear[r, 1]) > 1.0:
             change = history.values[target, 0] - history.values[target, 1]
             if change / excess > _OWN_CHANGE:  # Else it was the prediction that jumped.

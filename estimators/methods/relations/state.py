@@ -3,7 +3,7 @@
 Values are in spreads from the signal's mean. An array of lags has a row for each signal, newest first.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,11 +43,17 @@ class Episode(NamedTuple):
     trusted_age: Floats  # Values older than this are taken to be true.
     onset_age: Floats
     spike: Floats  # One more than the signal that alone explained the first row, or zero.
-    offsets: Floats  # By lag: each signal less what it should have been, if it alone is wrong,
-    offset_stds: Floats  # and the deviation of that.
     peaks: Floats  # For each signal: its largest offset,
     jumps: Floats  # and the sign of the jump with which it began the episode, until it is back.
-    offset_sums: Floats  # Least-squares sums for a constant offset on each signal.
+    unmended: Floats  # The running share of rows with a check that the first suspect does not mend.
+
+
+class Isolation(NamedTuple):
+    """The evidence of an episode on which one signal is wrong."""
+
+    offsets: Floats  # By lag: each signal less what it should have been, if it alone is wrong,
+    offset_stds: Floats  # and the deviation of that.
+    constant_fit: Floats  # Least-squares sums for a constant offset on each signal.
     evidence: Floats  # The misfit that each signal explains: by its offsets, and by a constant one.
     explained: Floats  # The same for the broken checks only,
     misfit: Floats  # and their whole misfit.
@@ -57,6 +63,8 @@ class State(NamedTuple):
     history: History
     checks: Checks
     episode: Episode
+    first: Isolation
+    second: Isolation  # On the errors that are left when the first suspect is put right.
 
     @staticmethod
     def allocate(design: Design) -> "State":
@@ -79,40 +87,59 @@ class State(NamedTuple):
             np.zeros(1),
             np.full(1, _LONG_AGO),
         )
-        shapes = [1] * 5 + [(n, _LAGS)] * 2 + [n] * 2 + [(n, 2)] * 3 + [1]
-        return State(history, checks, Episode(*(np.zeros(shape) for shape in shapes)))
+        episode = Episode(*map(np.zeros, [1] * 5 + [n, n, 1]))
+        first, second = (Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [1])) for _ in range(2))
+        return State(history, checks, episode, first, second)
 
     def arrays(self) -> Arrays:
         """Under their keys in a snapshot. The keys are stored, so they stay if a field is renamed."""
-        keys = (
-            "values bounds latest absent repeats unfamiliar_age",
-            "means broken signs joint earlier_means earlier_joint settled",
-            "remaining age trusted_age onset_age spike offsets offset_stds peaks jumps offset_sums evidence "
-            "explained misfit",
-        )
+        isolation = "offsets offset_stds constant_fit evidence explained misfit"
+        keys = {
+            "history": "values bounds latest absent repeats unfamiliar_age",
+            "checks": "means broken signs joint earlier_means earlier_joint settled",
+            "episode": "remaining age trusted_age onset_age spike peaks jumps unmended",
+            "first": isolation,
+            "second": isolation,
+        }
         return {
-            f"relations.{key}": array
-            for names, part in zip(keys, self, strict=True)
+            f"{group}.{key}": array
+            for (group, names), part in zip(keys.items(), self, strict=True)
             for key, array in zip(names.split(), part, strict=True)
         }
 
 
-class Scratch(NamedTuple):
-    value_sums: Floats  # Cumulative sums over lags, from which any term's mean takes one subtraction.
-    bound_sums: Floats
-    offset_sums: Floats
-    std_sums: Floats
+class Workspace(NamedTuple):
+    """The scratch of one `Isolation`."""
+
     errors: Floats  # For each relation: its error, or NaN if its signal is missing;
     unknown: Floats  # how much of that may come from missing values;
-    excess: Floats  # and what is left after that and the allowance for extrapolation.
-    jump: Floats  # For each signal: its one-step error if that is past the limit, else zero;
-    nearness: Floats  # how near its checks are to an alarm, from 0 to 1;
-    variance: Floats  # the variance of its offset,
-    offset_unknown: Floats  # and the part of the offset that missing values may cause;
+    broken: Flags  # and whether it counts as broken.
+    offset_sums: Floats  # Cumulative sums over lags, from which any term's mean takes one subtraction.
+    std_sums: Floats
+    variance: Floats  # For each signal: the variance of its offset, or infinity if there is none;
+    offset_unknown: Floats  # the part of the offset that missing values may cause;
     constant_offset: Floats
     scores: Floats
 
     @staticmethod
+    def allocate(n: int, r: int) -> "Workspace":
+        sums = np.zeros((2, n, _LAGS + 1))
+        return Workspace(np.zeros(r), np.zeros(r), np.zeros(r, np.bool_), *sums, *np.zeros((4, n)))
+
+
+class Scratch(NamedTuple):
+    value_sums: Floats  # Cumulative sums over lags.
+    bound_sums: Floats
+    excess: Floats  # Each relation's error, less what missing values and extrapolation may cause.
+    expected: Floats  # For each signal: its most certain prediction,
+    expected_variance: Floats
+    jump: Floats  # its one-step error if it has jumped, else zero;
+    nearness: Floats  # and how near its checks are to an alarm, from 0 to 1.
+    first: Workspace
+    second: Workspace
+
+    @staticmethod
     def allocate(design: Design) -> "Scratch":
         n, r = len(design.profiles.mean), len(design.target)
-        return Scratch(*np.zeros((4, n, _LAGS + 1)), *np.zeros((3, r)), *np.zeros((6, n)))
+        arrays: list[Any] = [*np.zeros((2, n, _LAGS + 1)), np.zeros(r), *np.zeros((4, n))]
+        return Scratch(*arrays, Workspace.allocate(n, r), Workspace.allocate(n, r))

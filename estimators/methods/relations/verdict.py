@@ -8,11 +8,13 @@ from .checks import is_frozen
 from .design import Design
 from .isolation import is_constant
 from .settings import LONGEST_LAG
-from .state import Episode, History, Scratch
+from .state import History, Isolation, Scratch, State, Workspace
 
 _IN_ALARM = 0.01  # The probability of `nominal`.
 _UNCONFIRMED = 0.5
 _SHARPNESS = 12  # A signal's weight is this power of its score over the best.
+_SECOND = 0.99  # The second suspect stays behind the first.
+_OFTEN = 0.4  # The share of rows left unmended at which a second fault is as likely as not.
 _ENOUGH = 0.3  # The share of the misfit that a signal must explain to be likelier than `unexplained`.
 
 
@@ -26,50 +28,95 @@ def write_quiet(design: Design, scratch: Scratch, out: Output, i: int) -> None:
     p[0] = 1.0 / (1.0 + largest)
     for c in range(len(scratch.nearness)):
         p[1 + c] *= (1.0 - p[0]) / total
-    for j in range(design.inputs):
-        out.disturbance[i, j] = out.disturbance_variance[i, j] = math.nan
-    for r in range(len(design.target)):
-        j = design.target[r]
-        if j < design.inputs:
-            variance = (design.deviation[r] * design.profiles.spread[j]) ** 2
-            if not out.disturbance_variance[i, j] < variance:
-                out.disturbance[i, j], out.disturbance_variance[i, j] = 0.0, variance
+        _write_signal(design, c, scratch.expected[c], scratch.expected_variance[c], 0.0, out, i)
     out.cause[i] = NO_CAUSE
 
 
 @step
-def _may_be_unfamiliarity(design: Design, history: History, c: int) -> bool:
-    """A healthy sensor disagrees with relations that were never fitted on such commands."""
+def _write_signal(
+    design: Design, c: int, expected: float, variance: float, offset: float, out: Output, i: int
+) -> None:
+    """`offset` is zero unless the signal is blamed. All are in spreads."""
+    spread, j = design.profiles.spread[c], c - design.inputs
+    variance = variance * spread**2 if variance < math.inf else math.nan
+    if j >= 0:
+        out.expected[i, j], out.expected_variance[i, j] = (
+            design.profiles.mean[c] + spread * expected,
+            variance,
+        )
+        out.sensor_bias[i, j] = spread * offset
+    else:  # The plant got the logged command less its offset.
+        out.disturbance[i, c] = math.nan if math.isnan(variance) else 0.0 - spread * offset
+        out.disturbance_variance[i, c] = variance
+
+
+@step
+def _certainty(design: Design, history: History, c: int) -> float:
+    """A healthy sensor may disagree with relations that were never fitted on such commands."""
     recent = history.unfamiliar_age[0] <= LONGEST_LAG
-    return bool(recent and c >= design.inputs and not is_frozen(design, history, c))
+    return 0.5 if recent and c >= design.inputs and not is_frozen(design, history, c) else 1.0 - _IN_ALARM
 
 
 @routine
 def write_episode(
-    design: Design, history: History, episode: Episode, best: int, scratch: Scratch, out: Output, i: int
+    design: Design, state: State, best: int, second: int, scratch: Scratch, out: Output, i: int
 ) -> None:
-    p, scores, total = out.probabilities[i], scratch.scores, 0.0
-    certainty = 0.5 if _may_be_unfamiliarity(design, history, best) else 1.0 - _IN_ALARM
-    for c in range(len(scores)):
-        relative = scores[c] / scores[best] if scores[best] > 0.0 else 0.0
-        out.suspicion[i, c], p[1 + c] = certainty * relative, relative**_SHARPNESS
+    history, episode = state.history, state.episode
+    p, suspicion, total = out.probabilities[i], out.suspicion[i], 0.0
+    certainty = _certainty(design, history, best)
+    unmended = 1.0 if is_frozen(design, history, second) else episode.unmended[0]
+    for c in range(len(suspicion)):
+        relative = _relative(scratch.first, c, best)
+        p[1 + c] = relative**_SHARPNESS
         total += p[1 + c]
-    explained = max(episode.explained[best, 0], episode.explained[best, 1], 0.0)
-    share = explained / episode.misfit[0] if episode.misfit[0] > 0.0 and total > 0.0 else 0.0
-    named = certainty * share**4 / (share**4 + _ENOUGH**4)
+        also = _chance(unmended, _OFTEN) * _score(_relative(scratch.second, c, second))
+        suspicion[c] = certainty * max(_score(relative), _SECOND * also)
+    explained = max(state.first.explained[best, 0], state.first.explained[best, 1], 0.0)
+    share = explained / state.first.misfit[0] if state.first.misfit[0] > 0.0 and total > 0.0 else 0.0
+    named = certainty * _chance(share, _ENOUGH)
     p[0] = _IN_ALARM if episode.age[0] > 0.0 else _UNCONFIRMED
     p[-1] = (1.0 - p[0]) * (1.0 - named)
-    for c in range(len(scores)):
-        weight, spread = p[1 + c] / max(total, 1.0), design.profiles.spread[c]
-        p[1 + c] = (1.0 - p[0]) * named * weight
-        offset = spread * (scratch.constant_offset[c] if is_constant(episode, c) else episode.offsets[c, 0])
-        if c >= design.inputs:
-            out.sensor_bias[i, c - design.inputs] = weight * offset
-        elif episode.offset_stds[c, 0] > 0.0:  # The plant got the logged command less its offset.
-            out.disturbance[i, c] = 0.0 - weight * offset
-            variance = (spread * episode.offset_stds[c, 0]) ** 2 + weight * (1.0 - weight) * offset**2
-            out.disturbance_variance[i, c] = variance
+    for c in range(len(suspicion)):
+        p[1 + c] *= (1.0 - p[0]) * named / max(total, 1.0)
+        if c == best:
+            _write_offset(design, history, state.first, scratch.first, c, named > 0.5, out, i)
         else:
-            out.disturbance[i, c] = out.disturbance_variance[i, c] = math.nan
+            blamed = c == second and unmended > _OFTEN and suspicion[c] > 0.5
+            _write_offset(design, history, state.second, scratch.second, c, blamed, out, i)
     cause = 1 + best if named > 0.5 else len(p) - 1
     out.cause[i], out.age[i] = cause if episode.age[0] > 0.0 else NO_CAUSE, episode.onset_age[0]
+
+
+@step
+def _relative(work: Workspace, c: int, best: int) -> float:
+    return float(work.scores[c] / work.scores[best]) if work.scores[best] > 0.0 else 0.0
+
+
+@step
+def _score(relative: float) -> float:
+    """Near 1 for a tie with the best, and low for a signal that only shares relations with it."""
+    return 0.1 * relative + 0.9 * relative**6
+
+
+@step
+def _chance(share: float, even: float) -> float:
+    return share**4 / (share**4 + even**4)
+
+
+@routine
+def _write_offset(
+    design: Design,
+    history: History,
+    isolation: Isolation,
+    work: Workspace,
+    c: int,
+    blamed: bool,
+    out: Output,
+    i: int,
+) -> None:
+    offset = work.constant_offset[c] if is_constant(design, isolation, c) else isolation.offsets[c, 0]
+    if work.variance[c] < math.inf:
+        variance = isolation.offset_stds[c, 0] ** 2
+        _write_signal(design, c, history.values[c, 0] - offset, variance, offset if blamed else 0.0, out, i)
+    else:  # It is missing, and its prediction may rest on false values.
+        _write_signal(design, c, math.nan, math.inf, 0.0, out, i)
