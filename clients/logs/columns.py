@@ -47,8 +47,10 @@ def result_cells(plant: Plant, result: Record) -> Record:
         **_named("sensor_bias:", plant.outputs.names, result["sensor_bias"]),
         **{f"hypotheses:{name}": value for name, value in (result["hypotheses"] or {}).items()},
         **{key: result[key] for key in ("restarted", "revision")},
-        # A server of version 0.1.0 sends neither.
-        **{key: list_cell(result.get(key)) for key in ("suspects", "unfamiliar")},
+        # A server of version 0.1.0 sends none of the rest.
+        **{key: list_cell(result.get(key)) for key in ("suspects", "unfamiliar", "symptoms")},
+        **_named("expected:", plant.outputs.names, result.get("expected")),
+        **_named("expected_std:", plant.outputs.names, result.get("expected_std")),
     }
 
 

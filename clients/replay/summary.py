@@ -5,7 +5,8 @@ from typing import Any
 
 from ...estimators import Plant
 from ...service.alarms.cause_summary import QUIET, Finding, Moment
-from ...service.alarms.episode_summary import EpisodeSummary
+from ...service.alarms.episode_summary import EpisodeSummary, main_symptoms
+from ...service.alarms.symptom_summary import Symptom
 from ..formatting import aligned, counted, format_size, format_suspects
 from .episodes import Episode, Episodes
 from .spacing import Spacing
@@ -62,8 +63,9 @@ class Summary:
         rows = [["Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak"]]
         below = {}  # By the number of the row that they follow.
         for episode in episodes.kept:
-            rows.extend(self._rows(episode))
-            below[len(rows) - 1] = _where_to_look(episode.summary())
+            symptoms = main_symptoms(episode.findings.values(), self._plant) or []
+            rows.extend(self._rows(episode, symptoms))
+            below[len(rows) - 1] = _where_to_look(episode.summary(), symptoms)
         yield ""
         for number, line in enumerate(aligned(rows)):
             yield line
@@ -72,7 +74,8 @@ class Summary:
             yield ""
             yield "The alarm was still on at the end of the log."
 
-    def _rows(self, episode: Episode) -> Iterator[list[str]]:
+    def _rows(self, episode: Episode, symptoms: list[Symptom]) -> Iterator[list[str]]:
+        offsets = {symptom.name: symptom.size for symptom in symptoms if symptom.kind == "offset"}
         # While evidence gathers, the likeliest cause can waver for a few samples: those share one row.
         findings, main = episode.findings.values(), episode.summary().main
         brief = [finding for finding in findings if finding is not main and finding.samples < QUIET]
@@ -80,15 +83,15 @@ class Summary:
             brief = []
         for finding in findings:
             if finding not in brief:
-                sizes = [
-                    format_size(self._plant, finding.cause, size) for size in (finding.mean, finding.peak)
-                ]
-                yield [str(episode.number), finding.cause, *_extent([finding]), *sizes]
+                sizes = (offsets[finding.cause], finding.peak) if finding.cause in offsets else (None, None)
+                cells = (format_size(self._plant, finding.cause, size) for size in sizes)
+                yield [str(episode.number), finding.cause, *_extent([finding]), *cells]
         if brief:
             yield [str(episode.number), f"{len(brief)} others, briefly", *_extent(brief), "", ""]
 
 
-def _where_to_look(summary: EpisodeSummary) -> Iterator[str]:
+def _where_to_look(summary: EpisodeSummary, symptoms: list[Symptom]) -> Iterator[str]:
+    yield from (symptom.text for symptom in symptoms)
     if summary.suspects:
         yield f"Suspects: {format_suspects(summary.suspects)}"
     if summary.unfamiliar:

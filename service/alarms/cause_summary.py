@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ...estimators import Plant
+from .symptom_summary import SymptomTally
 
 QUIET = 10
 """Samples without an alarm that end an episode."""
@@ -41,6 +42,8 @@ class Finding:
     """For each suspect, the sum of its scores."""
     unfamiliar: dict[str, float] = field(default_factory=dict)
     """For each command, the number of samples in which it was unfamiliar."""
+    symptoms: dict[str, SymptomTally] = field(default_factory=dict)
+    """By kind and channel, as in `offset sensor:level`."""
 
     @property
     def mean(self) -> float | None:
@@ -49,11 +52,15 @@ class Finding:
     def add(self, result: dict[str, Any], size: float | None) -> None:
         self.last, self.onset = Moment(result["k"], result["t"]), result.get("onset")
         self.samples += 1
-        # `replay --url` may be talking to a server of version 0.1.0, which sends neither key.
+        # `replay --url` may be talking to a server of version 0.1.0, which sends none of these keys.
         for suspect in result.get("suspects") or ():
             self.scores[suspect["name"]] = self.scores.get(suspect["name"], 0) + suspect["score"]
         for name in result.get("unfamiliar") or ():
             self.unfamiliar[name] = self.unfamiliar.get(name, 0) + 1
+        for symptom in result.get("symptoms") or ():
+            name, kind = symptom["name"], symptom["kind"]
+            tally = self.symptoms.setdefault(f"{kind} {name}", SymptomTally(name, kind))
+            tally.add(result["k"], symptom["size"])
         if size is not None:
             self.total += size
             self.sized += 1

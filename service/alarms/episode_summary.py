@@ -5,12 +5,18 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from ...estimators import Plant
 from ...estimators.core.results import LEAST_SCORE, MOST_SUSPECTS
 from ..pipeline.samples import parse_time
-from .cause_summary import Finding, Moment
+from .cause_summary import QUIET, Finding, Moment
+from .symptom_summary import Symptom, SymptomTally
 
 _UNFAMILIAR_SHARE = 0.1
 """A command that was unfamiliar in fewer of an episode's samples does not explain the episode."""
+_SYMPTOM_SHARE = 0.25
+"""Of the samples in which a channel was suspect. A rarer kind was passing, as a sine begins like a drift."""
+_STEADY = 0.8
+"""An estimate whose mean is at least this share of its peak is an offset."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,43 @@ def main_suspects(scores: Iterable[dict[str, float]], samples: int) -> list[Susp
     """The channels with the highest mean score. A sample that does not list a channel gives it zero."""
     means = ((name, round(total / samples, 3)) for name, total in _totals(scores)[:MOST_SUSPECTS])
     return [Suspect(name, mean) for name, mean in means if mean >= LEAST_SCORE] or None
+
+
+def main_symptoms(findings: Collection[Finding], plant: Plant) -> list[Symptom] | None:
+    """For each channel the kind that was given most often. The most suspect channel is first."""
+    scores = dict(_totals(finding.scores for finding in findings))
+    tallies = sorted(_symptom_tallies(findings), key=lambda tally: tally.samples)
+    lasting = (tally for tally in tallies if tally.samples >= _SYMPTOM_SHARE * scores.get(tally.name, 0))
+    return _ranked(findings, plant, {tally.name: (tally.kind, tally.size) for tally in lasting})
+
+
+def present_symptoms(findings: Collection[Finding], plant: Plant) -> list[Symptom] | None:
+    """For each channel the latest kind and size, if they are of the last few samples in alarm."""
+    since = max(finding.last.k for finding in findings) - QUIET
+    tallies = sorted(_symptom_tallies(findings), key=lambda tally: tally.latest_k)
+    recent = (tally for tally in tallies if tally.latest_k > since)
+    return _ranked(findings, plant, {tally.name: (tally.kind, tally.latest) for tally in recent})
+
+
+def _symptom_tallies(findings: Collection[Finding]) -> Iterable[SymptomTally]:
+    tallies: dict[str, SymptomTally] = {}
+    for finding in findings:
+        for key, tally in finding.symptoms.items():
+            tallies[key] = tallies[key].merged(tally) if key in tallies else tally
+        # A method without suspects gives no symptoms, but may estimate what is added.
+        mean, count = finding.mean, finding.sized
+        if mean and not finding.scores and count >= QUIET and mean / (finding.peak or mean) >= _STEADY:
+            offset = SymptomTally(finding.cause, "offset", count, finding.total, mean, finding.last.k)
+            tallies.setdefault(f"offset {finding.cause}", offset)
+    return tallies.values()
+
+
+def _ranked(
+    findings: Collection[Finding], plant: Plant, found: dict[str, tuple[str, float]]
+) -> list[Symptom] | None:
+    scores = dict(_totals(finding.scores for finding in findings))
+    names = sorted(found, key=lambda name: (-scores.get(name, 0), name))[:MOST_SUSPECTS]
+    return [Symptom.of(plant, name, *found[name]) for name in names] or None
 
 
 def duration(first: Moment, last: Moment, period: float) -> float:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...estimators import Plant
 from .cause_summary import QUIET, Moment, note
-from .episode_summary import duration, summarise
+from .episode_summary import duration, main_symptoms, present_symptoms, summarise
 from .state import Alarm, Episode
 from .state_machine import AlarmTransaction
 
@@ -73,4 +73,6 @@ def _sum_up(transaction: AlarmTransaction, plant: Plant) -> None:
     alarm, summary = transaction.alarm(episode.alarm), summarise(episode.findings.values())
     assert alarm.first_k is not None
     alarm.suspects, alarm.unfamiliar = summary.suspects, summary.unfamiliar
+    alarm.symptoms = present_symptoms(episode.findings.values(), plant)
+    episode.symptoms = main_symptoms(episode.findings.values(), plant)
     alarm.duration = duration(Moment(alarm.first_k, alarm.first_t), summary.last, plant.period)

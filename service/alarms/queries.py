@@ -16,7 +16,7 @@ from .state import Alarm
 
 Kind = Literal["alarms", "events"]
 
-_OF_THE_ALARM = ("cause", "state", "first_t", "last_t", "duration", "suspects", "unfamiliar")
+_OF_THE_ALARM = ("cause", "state", "first_t", "last_t", "duration", "suspects", "unfamiliar", "symptoms")
 _COLUMNS = {
     "alarms": [field.name for field in fields(Alarm)],
     "events": ["id", "type", "time", "plant", "by", "comment", "sensor", "alarm", *_OF_THE_ALARM],

@@ -9,6 +9,7 @@ import orjson
 from ..storage.interface import Revision
 from .cause_summary import Finding, Moment, techniques_of
 from .episode_summary import Suspect
+from .symptom_summary import Symptom, SymptomTally
 
 T = TypeVar("T")
 
@@ -34,7 +35,8 @@ class Alarm:
 
     `first_t`, `last_t` and `duration` (seconds) are by the plant's clock; all other times are the server's.
     `suspects` and `unfamiliar` are over the whole episode. `cause` is the present one while the alarm is
-    active or shelved, and afterwards the one that was named most often.
+    active or shelved, and afterwards the one that was named most often. So are the `symptoms`, which say
+    what is happening. `size` is a plain mean, which tells little of a swing or a drift.
     """
 
     id: str
@@ -64,11 +66,13 @@ class Alarm:
     duration: float | None = None
     suspects: list[Suspect] | None = None
     unfamiliar: list[str] | None = None
+    symptoms: list[Symptom] | None = None
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         suspects = [_built(Suspect, suspect) for suspect in stored.get("suspects") or ()]
-        return _built(cls, stored | {"suspects": suspects or None})
+        symptoms = [_built(Symptom, symptom) for symptom in stored.get("symptoms") or ()]
+        return _built(cls, stored | {"suspects": suspects or None, "symptoms": symptoms or None})
 
     def describe(self, finding: Finding) -> None:
         """Take the finding's cause, and what is known of it."""
@@ -102,6 +106,8 @@ class Episode:
     rival: str | None = None
     run: int = 0
     """How many samples in alarm in a row have named `rival`, which is the cause named last."""
+    symptoms: list[Symptom] | None = None
+    """The main ones so far, which the alarm takes when it ends."""
 
 
 @dataclass
@@ -141,7 +147,8 @@ class PlantAlarmState:
         alarm_state.outages = [_built(Outage, outage) for outage in stored["outages"]]
         if episode := stored["episode"]:
             findings = {cause: _finding(finding) for cause, finding in episode["findings"].items()}
-            alarm_state.episode = _built(Episode, episode | {"findings": findings})
+            symptoms = [_built(Symptom, symptom) for symptom in episode.get("symptoms") or ()] or None
+            alarm_state.episode = _built(Episode, episode | {"findings": findings, "symptoms": symptoms})
         return alarm_state
 
     def to_json(self) -> bytes:
@@ -149,7 +156,9 @@ class PlantAlarmState:
 
 
 def _finding(stored: dict[str, Any]) -> Finding:
-    return _built(Finding, stored | {"first": Moment(*stored["first"]), "last": Moment(*stored["last"])})
+    moments = {key: Moment(*stored[key]) for key in ("first", "last")}
+    symptoms = {key: _built(SymptomTally, tally) for key, tally in stored.get("symptoms", {}).items()}
+    return _built(Finding, stored | moments | {"symptoms": symptoms})
 
 
 def _built(kind: type[T], stored: dict[str, Any]) -> T:

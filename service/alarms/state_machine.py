@@ -86,6 +86,7 @@ class AlarmTransaction:
         if (episode := self.alarm_state.episode) is not None and episode.alarm == alarm_id:
             if alarm.state != "shelved":
                 alarm.describe(summarise(episode.findings.values()).main)
+            alarm.symptoms = episode.symptoms
             self.alarm_state.episode = None
         alarm.active, alarm.ended, alarm.end_reason = False, iso(), reason
         if alarm.state != "shelved":

@@ -59,6 +59,17 @@ class Sample(BaseModel):
     truth: Any = Field(None, description="Ignored, so that a simulated log can be sent as it is.")
 
 
+class ResultSymptom(BaseModel):
+    """What is happening on a suspect. For an actuator it is about what the plant got, less the command."""
+
+    name: str = Field(examples=["sensor:level"])
+    kind: Literal["offset", "drift", "frozen", "noisy", "oscillating", "missing"]
+    size: float = Field(
+        description="In the signal's unit, for each kind in turn: the offset, the drift a second, the value "
+        "that it is stuck at, the deviation added, the amplitude, and the seconds that it has been away."
+    )
+
+
 class Result(BaseModel):
     """What the plant's estimator does not estimate is `null`."""
 
@@ -81,6 +92,11 @@ class Result(BaseModel):
     unfamiliar: list[str] | None = Field(
         description="The commands that are outside what the plant was fitted on. It never silences an alarm."
     )
+    expected: list[float | None] | None = Field(
+        description="What each reading should have been, according to the signals that are still trusted."
+    )
+    expected_std: list[float | None] | None = Field(description="The deviation of a true reading about that.")
+    symptoms: list[ResultSymptom] | None = Field(description="Of the suspects whose fault is known.")
     revision: int
 
 

@@ -11,6 +11,7 @@ from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from ..alarms.episode_summary import Suspect
+from ..alarms.symptom_summary import Symptom
 from ..observability.metrics import CONTENT_TYPE, Metrics
 from ..observability.store_metrics import StoreMetrics
 from ..queries.status import Statuses
@@ -42,6 +43,8 @@ class StatusRow(BaseModel):
     alarm_duration: float | None = Field(description="The plant's seconds, so far.")
     suspect: str | None = Field(description="The name of the first of `suspects`, to map to a tag.")
     suspects: list[Suspect] | None = Field(description="The alarm's, over its whole episode.")
+    symptom: str | None = Field(description="The text of the first of `symptoms`, to map to a tag.")
+    symptoms: list[Symptom] | None = Field(description="What is happening now on the alarm's suspects.")
     unfamiliar: list[str] | None = Field(description="The latest result's, alarm or not; `null` when stale.")
     unacknowledged: int = Field(description="Alarms that wait for an operator, ended ones included.")
     out_of_service: bool
@@ -58,7 +61,10 @@ class StatusRow(BaseModel):
 
 
 class PlantStatus(StatusRow):
-    """Also `x_<state>`, `disturbance_<input>` and `sensor_bias_<output>`, which are `null` when stale."""
+    """Also `x_<state>`, `disturbance_<input>`, `sensor_bias_<output>` and `expected_<output>`.
+
+    They are `null` when stale.
+    """
 
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, float | None]
@@ -76,7 +82,7 @@ def status_routes(statuses: Statuses, metrics: Metrics, store_metrics: StoreMetr
 
     @router.get("/v1/plants/{plant_id}/status", response_model=PlantStatus, responses=errors(404, 422))
     async def plant_status(plant_id: PlantId, request: Request) -> Response:
-        """The plant's state now, as one object whose keys map to tags. Only two of its values are lists."""
+        """The plant's state now, as one object whose keys map to tags. Only three of its values are lists."""
         return await _reply(request, orjson.dumps(await statuses.plant(plant_id)))
 
     @router.get("/v1/status", response_model=FleetStatus, responses=errors())

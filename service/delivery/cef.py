@@ -58,10 +58,11 @@ def _extension(event: dict[str, Any], alarm: dict[str, Any]) -> dict[str, object
     ):
         if value is not None:
             pairs |= {f"{key}Label": label, key: value}
-    rest = {
+    rest: dict[str, object] = {
         "start": _epoch_milliseconds(alarm.get("first_t")),
         "end": _epoch_milliseconds(alarm.get("last_t")),
     }
+    rest |= {"cat": _listed(symptom["text"] for symptom in alarm.get("symptoms") or ())}
     rest |= {"reason": alarm.get("end_reason"), "suser": event["by"], "msg": event["comment"]}
     return pairs | {key: value for key, value in rest.items() if value is not None}
 

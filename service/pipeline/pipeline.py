@@ -92,8 +92,8 @@ class Pipeline:
     def _suppress_alarm(self, row: dict[str, Any], out: Outages) -> None:
         """Suppress an alarm that is explained by the plant or a sensor being out of service."""
         suppressed = [f"sensor:{name}" for name in out.sensors]
-        if row["suspects"]:
-            row["suspects"] = [each for each in row["suspects"] if each["name"] not in suppressed] or None
+        for key in ("suspects", "symptoms"):
+            row[key] = [each for each in row[key] or () if each["name"] not in suppressed] or None
         if out.sensors or self._settling:
             suppressed.append("dos:readings")
         self._settling = _SETTLING_SAMPLES if out.sensors else max(self._settling - 1, 0)
@@ -104,7 +104,7 @@ class Pipeline:
         if not out.plant and p_value is not None and p_value < self.plant.settings.false_alarm_rate:
             row.update(cause="unexplained", onset=row["k"])
         else:
-            row.update(alarm=False, cause=None, onset=None, suspects=None)
+            row.update(alarm=False, cause=None, onset=None, suspects=None, symptoms=None)
 
     def _in_service(self, y: list[float | None], out: Outages) -> list[float | None]:
         names = self.plant.outputs.names

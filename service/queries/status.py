@@ -100,6 +100,8 @@ class Statuses:
             "alarm_duration": alarm and alarm.duration,
             "suspect": alarm.suspects[0].name if alarm and alarm.suspects else None,
             "suspects": alarm and alarm.suspects,
+            "symptom": alarm.symptoms[0].text if alarm and alarm.symptoms else None,
+            "symptoms": alarm and alarm.symptoms,
             "unfamiliar": None if stale else latest.get("unfamiliar"),
             "unacknowledged": alarm_state.unacknowledged,
             "out_of_service": alarm_state.out_of_service,
@@ -145,5 +147,6 @@ def _signal_names(document: Any) -> dict[str, list[str]]:
         plant = parse_plant(document)
     except PlantError as error:
         raise InvalidPlant(str(error)) from error
-    lists = {"x": plant.states, "disturbance": plant.inputs, "sensor_bias": plant.outputs}
+    lists = {"x": plant.states, "disturbance": plant.inputs}
+    lists |= {"sensor_bias": plant.outputs, "expected": plant.outputs}
     return {field: [f"{field}_{name}" for name in signals.names] for field, signals in lists.items()}

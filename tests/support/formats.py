@@ -18,7 +18,10 @@ from .stores import opened, send, served
 ARCHIVES = Path(__file__).parents[1] / "formats"
 EVERYTHING = Policy(days=None, size=None, alarm_days=None)
 # By a key that only a result has, and one that only an alarm has.
-ADDED_KEYS = {"restarted": ("suspects", "unfamiliar"), "raised": ("duration", "suspects", "unfamiliar")}
+ADDED_KEYS = {
+    "restarted": ("suspects", "unfamiliar", "expected", "expected_std", "symptoms"),
+    "raised": ("duration", "suspects", "unfamiliar", "symptoms"),
+}
 
 
 def unpack_folder(into, name="1.tar.xz"):

@@ -55,22 +55,29 @@ export function formatNumber(value, unit, digits = 3) {
   return unit ? `${text} ${unit}` : text;
 }
 
+/** @typedef {{name: string, kind: string, size: number, unit: string | null, text: string}} Symptom */
+
 /**
- * Such as `heater1 is 41 % above its command`, or without a size `heater1 does not follow its command`.
+ * Such as `heater1 is 41 % above its command`, or until its symptom is known `heater1 does not follow its command`.
  * @param {string | null | undefined} cause
- * @param {number | null} [size]
- * @param {string | null} [unit]
+ * @param {Symptom[] | null} [symptoms]
  */
-export function formatCause(cause, size, unit) {
+export function formatCause(cause, symptoms) {
   if (!cause) return "";
   if (Object.hasOwn(CAUSES, cause)) return CAUSES[cause];
   const [, kind, name] = /^(actuator|sensor|mode):(.*)$/s.exec(cause) ?? [];
   if (kind === undefined) return `Behaves as “${cause}”`;
   if (kind === "mode") return `Dynamics switched to “${name}”`;
-  if (!size) return kind === "sensor" ? `${name} reads falsely` : `${name} does not follow its command`;
-  const amount = formatNumber(Math.abs(size), unit);
-  if (kind === "sensor") return `${name} reads ${amount} too ${size > 0 ? "high" : "low"}`;
-  return `${name} is ${amount} ${size > 0 ? "above" : "below"} its command`;
+  const symptom = symptoms?.find((each) => each.name === cause);
+  return symptom?.text ?? (kind === "sensor" ? `${name} reads falsely` : `${name} does not follow its command`);
+}
+
+/**
+ * The symptoms that `formatCause` does not tell.
+ * @param {{cause: string | null, symptoms: Symptom[] | null}} alarm
+ */
+export function formatOtherSymptoms({ cause, symptoms }) {
+  return (symptoms ?? []).filter(({ name }) => name !== cause).map(({ text }) => text).join("; ");
 }
 
 /** @typedef {{name: string, score: number}} Suspect */

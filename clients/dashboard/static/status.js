@@ -13,8 +13,7 @@ import { poll } from "./poll.js";
  * @property {string | null} alarm_state
  * @property {string | null} alarm_since
  * @property {string | null} cause
- * @property {number | null} size
- * @property {string | null} unit
+ * @property {import("./format.js").Symptom[] | null} symptoms
  * @property {string | number | null} alarm_first_t
  * @property {import("./format.js").Suspect[] | null} suspects
  * @property {string[] | null} unfamiliar

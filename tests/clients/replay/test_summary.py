@@ -31,9 +31,18 @@ def test_a_short_lull_stays_within_an_episode_and_a_long_one_ends_it():
     assert rows(summarise([None, *pump, *[None] * 9, *pump, *[None] * 10, "sensor:level"])) == [
         "23 samples, 3 in alarm (13 %), in 2 episodes.",
         "Episode Cause From To Samples Mean size Peak",
-        "1 actuator:pump k=1 k=11 2 -6 % -11 %",
+        "1 actuator:pump k=1 k=11 2",
         "2 sensor:level k=22 k=22 1",
         "The alarm was still on at the end of the log.",
+    ]
+
+
+def test_a_method_without_symptoms_gets_a_size_only_while_its_estimate_is_steady():
+    pump = ["actuator:pump"] * 11  # The estimate is -k.
+    assert rows(summarise(pump))[2] == "1 actuator:pump k=0 k=10 11"
+    assert rows(summarise(pump, steps=range(100, 111)))[2:4] == [
+        "1 actuator:pump k=100 k=110 11 -105 % -110 %",
+        "pump is 105 % below its command",
     ]
 
 

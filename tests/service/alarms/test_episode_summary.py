@@ -23,6 +23,7 @@ from loopwarden.service.delivery.cef import syslog_line
 from loopwarden.service.pipeline.pipeline import Pipeline
 from loopwarden.service.pipeline.result_formats import with_current_keys
 from support import fitted
+from support.formats import ADDED_KEYS
 from support.invoked import invoked
 from support.spikes import CALM, GAUGES, spikes
 
@@ -83,6 +84,59 @@ def test_an_ended_alarm_has_the_main_cause_and_suspects_of_three_days_in_the_pla
         "unfamiliar": [PUMP],
     }
     assert ended["alarm"]["suspects"] == SUSPECTS
+
+
+def with_symptoms(*stretches):
+    """The level in alarm, with a kind and a size for each stretch of samples. Then calm."""
+    found = [(kind, size) for count, kind, size in stretches for _ in range(count)]
+    results = results_of("L" * len(found) + CALM)
+    for result, (kind, size) in zip(results, found, strict=False):
+        result["symptoms"] = kind and [{"name": "sensor:level", "kind": kind, "size": size}]
+    return results
+
+
+def texts(alarm):
+    return [symptom["text"] for symptom in alarm["symptoms"] or ()]
+
+
+@pytest.mark.parametrize("block", [1, 1000])
+def test_an_active_alarm_has_the_present_symptom_and_an_ended_one_the_main(block):
+    results = with_symptoms((12, None, 0), (20, "oscillating", 4), (20, "oscillating", 6), (5, "offset", -1))
+    (raised, ended), _ = events_of(results, block)
+    (active,) = events_of(results[:57], block)[1].active
+    assert texts(raised["alarm"]) == []
+    assert [symptom.text for symptom in active.symptoms] == ["level reads 1 m too low"]
+    text = "level oscillates by ±5 m"
+    assert ended["alarm"]["symptoms"] == [
+        {"name": "sensor:level", "kind": "oscillating", "size": 5, "unit": "m", "text": text}
+    ]
+    assert f"cat={text}" in syslog_line(ended).decode()
+    summary = Summary(parse_plant(HOURLY))
+    for result in results:
+        summary.add(result)
+    printed = "\n".join(summary.lines())
+    assert text in printed
+    assert "+2 m" not in printed
+
+
+def test_a_passing_symptom_is_not_kept():
+    results = with_symptoms((10, "drift", 1), (50, None, 0))
+    assert events_of(results[:60])[1].active[0].symptoms is None
+    assert texts(events_of(results)[0][-1]["alarm"]) == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "size", "text"),
+    [
+        ("offset", 1234.5678, "level reads 1235 m too high"),
+        ("drift", -0.5 / 86400, "level drifts down by 0.5 m per day"),
+        ("frozen", -9999, "level is frozen at -9999 m"),
+        ("noisy", 0.25, "level has added noise of 0.25 m"),
+        ("missing", 9000, "level readings missing for 2.5 hours"),
+    ],
+)
+def test_each_kind_is_told_with_the_size_that_suits_it(kind, size, text):
+    assert texts(events_of(with_symptoms((20, kind, size)))[0][-1]["alarm"]) == [text]
 
 
 def test_a_shelved_alarm_keeps_the_cause_that_it_was_shelved_for():
@@ -147,7 +201,7 @@ def test_a_cell_that_is_no_list_of_suspects_is_refused(tmp_path, cell):
 def test_only_a_result_without_the_added_keys_gets_them():
     old = b'{"hypotheses":{"suspects":1.0},"restarted":false,"revision":12}'
     current = with_current_keys(old)
-    assert json.loads(current) == json.loads(old) | {"suspects": None, "unfamiliar": None}
+    assert json.loads(current) == json.loads(old) | dict.fromkeys(ADDED_KEYS["restarted"])
     assert with_current_keys(current) == current
 
 
@@ -168,4 +222,5 @@ def test_a_sensor_that_is_out_of_service_is_no_suspect(tmp_path):
     out = {"out_of_service": {"plant": False, "sensors": ["level"]}}
     for result in pipeline.process([sample | out for sample in samples[150:]]):
         assert "sensor:level" not in [suspect["name"] for suspect in result["suspects"] or ()]
-        assert result["alarm"] or result["suspects"] is None
+        assert "sensor:level" not in [symptom["name"] for symptom in result["symptoms"] or ()]
+        assert result["alarm"] or result["suspects"] is result["symptoms"] is None

@@ -34,7 +34,7 @@ def test_the_status_is_flat_and_has_the_same_keys_in_every_state(client, new_pla
     assert (empty["x_height"], normal["x_height"]) == (None, pytest.approx(0.5))
     assert alarm["cause"] is not None
     assert list(empty) == list(normal) == list(alarm)
-    assert set(alarm) == {*PlantStatus.model_fields, "x_height", "sensor_bias_level"}
+    assert set(alarm) == {*PlantStatus.model_fields, "x_height", "sensor_bias_level", "expected_level"}
     assert not any(isinstance(value, list | dict) for value in PlantStatus(**alarm).model_dump().values())
 
 

@@ -20,9 +20,10 @@ export async function showRecord(alarm) {
   dialog.showModal();
   try {
     /** @type {import("./row.js").Alarm & {events: AlarmEvent[], techniques: string[]}} */
-    const { events, techniques, suspects, unfamiliar } = await get(`/v1/alarms/${alarm.id}`);
+    const { events, techniques, suspects, symptoms, unfamiliar } = await get(`/v1/alarms/${alarm.id}`);
     fill(
       content,
+      (symptoms ?? []).map(({ text }) => h("p", null, text)),
       [formatSuspects(suspects), formatUnfamiliar(unfamiliar)].filter(Boolean).map((text) => h("p", null, text)),
       h("ol", { class: "record" }, events.map(entry)),
       techniques.length > 0 && h("small", null, `Consistent with ATT&CK ${techniques.join(", ")}, or with a fault.`),

@@ -3,7 +3,9 @@
 import { acknowledge, comment, shelve, takeOutOfService, unshelve } from "../alarm-actions.js";
 import { setBadge } from "../badge.js";
 import { h, setText } from "../dom.js";
-import { formatAge, formatCause, formatCount, formatSuspectsBriefly, formatTime, formatUnfamiliar } from "../format.js";
+import {
+  formatAge, formatCause, formatCount, formatOtherSymptoms, formatSuspectsBriefly, formatTime, formatUnfamiliar,
+} from "../format.js";
 import { plantTime } from "../plant/clock.js";
 import { may } from "../session.js";
 import { showRecord } from "./record.js";
@@ -26,8 +28,7 @@ import { showRecord } from "./record.js";
  * @property {number | null} duration
  * @property {import("../format.js").Suspect[] | null} suspects
  * @property {string[] | null} unfamiliar
- * @property {number | null} size
- * @property {string | null} unit
+ * @property {import("../format.js").Symptom[] | null} symptoms
  * @property {string | null} acknowledged_by
  * @property {string | null} shelved_by
  * @property {string | null} shelved_until
@@ -85,7 +86,7 @@ export function alarmRow(alarm) {
     link.href = `#/plants/${alarm.plant}${k === null ? "" : `?k=${k}&revision=${alarm.revision}`}`;
     element.className = LOOKS[alarm.state].tone;
     setBadge(badge, LOOKS[alarm.state]);
-    setText(cause, formatCause(alarm.cause, alarm.size, alarm.unit));
+    setText(cause, formatCause(alarm.cause, alarm.symptoms));
     setText(suspects, formatSuspectsBriefly(alarm.suspects));
     setText(notes, notesOn(alarm));
     const inPlant = plantTime(alarm.first_t);
@@ -109,8 +110,9 @@ function lengthOf({ duration, samples, raised, ended }) {
 }
 
 /** @param {Alarm} alarm */
-function notesOn({ unfamiliar, acknowledged_by, shelved_by, shelved_until, comment }) {
+function notesOn({ cause, symptoms, unfamiliar, acknowledged_by, shelved_by, shelved_until, comment }) {
   const notes = [
+    formatOtherSymptoms({ cause, symptoms }),
     formatUnfamiliar(unfamiliar),
     acknowledged_by && `Acknowledged by ${acknowledged_by}`,
     shelved_until && `Shelved by ${shelved_by} until ${formatTime(shelved_until)}`,

@@ -39,7 +39,7 @@ export function lookOf({ state, alarm_state, stale, unacknowledged }) {
 /** @param {Status} plant */
 export function describe(plant) {
   const notes = [
-    plant.alarm && formatCause(plant.cause, plant.size, plant.unit),
+    plant.alarm && formatCause(plant.cause, plant.symptoms),
     // The cause may already name the one to check.
     plant.suspects?.[0].name !== plant.cause && formatSuspectsBriefly(plant.suspects),
     formatUnfamiliar(plant.unfamiliar),

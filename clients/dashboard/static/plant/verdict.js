@@ -5,7 +5,9 @@ import { get } from "../api.js";
 import { setBadge } from "../badge.js";
 import { fill, h, setText } from "../dom.js";
 import { lookOf, UNKNOWN } from "../fleet/condition.js";
-import { formatAge, formatCause, formatCount, formatSuspects, formatTime, formatUnfamiliar } from "../format.js";
+import {
+  formatAge, formatCause, formatCount, formatOtherSymptoms, formatSuspects, formatTime, formatUnfamiliar,
+} from "../format.js";
 import { may } from "../session.js";
 import { moment } from "./clock.js";
 import { secondsOf } from "./trace.js";
@@ -47,7 +49,7 @@ export class Verdict {
     const age = formatAge(status.data_age);
     const details = [status.data_age === null ? "" : `Latest reading ${age} ago`];
     this.#say(status.state, lookOf(status), await this.#sentenceOf(status, signal));
-    setText(this.#suspects, formatSuspects(status.suspects));
+    setText(this.#suspects, [formatSuspects(status.suspects), formatOtherSymptoms(status)].filter(Boolean).join(" · "));
     setText(this.#unfamiliar, unfamiliarNote(status));
     if (status.unacknowledged) details.push(`${formatCount(status.unacknowledged, "alarm")} unacknowledged`);
     setText(this.#detail, details.filter(Boolean).join(" · "));
@@ -78,7 +80,7 @@ export class Verdict {
   async #sentenceOf(status, signal) {
     switch (status.state) {
       case "alarm": {
-        const cause = formatCause(status.cause, status.size, status.unit);
+        const cause = formatCause(status.cause, status.symptoms);
         const stale = status.stale ? `; no data for ${formatAge(status.data_age)}` : "";
         return `${cause} since ${await this.#since(status, signal)}${stale}`;
       }
