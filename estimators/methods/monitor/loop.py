@@ -4,7 +4,7 @@ import math
 
 from ...arrays import Floats
 from ...core.network import Network, NetworkState, flag_evidence, watch_losses, weigh_flag
-from ...core.results import Output
+from ...core.results import NO_CAUSE, Output
 from ...core.sample_batch import SampleBatch
 from ...kernels.algebra import largest, normalise
 from ...kernels.compile import inlined_step, kernel, step
@@ -24,18 +24,21 @@ from .ewma_alarm import EwmaAlarm, cap_attack_odds, update_ewma, window_log_odds
 from .hypotheses import Bank
 from .kinds import NOMINAL, UNEXPLAINED
 from .likelihoods import correct_filter, inflated_likelihood, tabulate_correction, unexplained_likelihood
-from .outlier_gate import gate_outliers
+from .outlier_gate import gate_outliers, predict_readings
 from .predict_and_mix import mix_filters, predict_filters, promote_recovered
 from .state import Filters, Scratch, Sensors
 from .switching import Switching, correct_switching, enter_switching, predict_switching
-from .verdict import weigh_attacks, write_alarm, write_estimates
+from .verdict import drifting_share, weigh_attacks, write_alarm, write_estimates, write_suspicion
 
 Design = tuple[NonlinearTerms, Dynamics, Bank, Floats, EwmaAlarm, Network]
 Memory = tuple[Filters, Sensors, Switching, NetworkState, Workspace, Scratch]
 
 
 @kernel
-def run_monitor(design: Design, memory: Memory, batch: SampleBatch, out: Output, first: bool) -> int:
+def run_monitor(
+    design: Design, memory: Memory, batch: SampleBatch, out: Output, drifting: Floats, first: bool
+) -> int:
+    """For each sample in alarm, `drifting` gets the probability that its cause is a random walk."""
     nonlinear, dynamics, bank, limits, window, network = design
     filters, sensors, switching, traffic, work, scratch = memory
     u, has_modes = scratch.u, bank.traits[-1].switching
@@ -69,8 +72,10 @@ def run_monitor(design: Design, memory: Memory, batch: SampleBatch, out: Output,
         set_reading(nonlinear, dynamics, filters.means[leader], u, work)
         if is_nonlinear(nonlinear):
             _update_command_effects(dynamics.D, dynamics.offset, bank.output_effect, u, batch.u[i + 1])
+        expected, variances = out.expected[i], out.expected_variance[i]
+        predict_readings(dynamics, bank, filters, leader, work, scratch, expected, variances)
         outlier_misfit, outlier_count = gate_outliers(
-            dynamics, bank, filters, sensors, leader, batch.y[i], not window.alone, work, scratch
+            bank, filters, sensors, leader, batch.y[i], expected, variances, not window.alone, scratch
         )
         _correct(dynamics, bank, filters, sensors, work, scratch)
         if has_modes and filters.log_p[-1] > -math.inf:
@@ -98,6 +103,9 @@ def run_monitor(design: Design, memory: Memory, batch: SampleBatch, out: Output,
         blocked = watch_losses(network, traffic, batch.arrived[i + 1], batch.y[i])
         modes = switching.bank.probabilities
         write_alarm(bank, filters, p_no_attack, scratch.beliefs, modes, traffic, blocked, out, i)
+        if out.cause[i] != NO_CAUSE:
+            write_suspicion(filters, traffic, out.probabilities[i], out.suspicion[i])
+            drifting[i] = drifting_share(bank, scratch.beliefs, out.cause[i])
         promote_recovered(filters, scratch.probabilities)
     return len(batch.y)
 

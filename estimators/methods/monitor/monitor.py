@@ -34,12 +34,13 @@ class Monitor(Estimator):
     """
 
     settings_type = MonitorSettings
-    snapshot_version = 1
+    snapshot_version = 2
 
     def __init__(self, plant: Plant) -> None:
         names = hypothesis_names(plant)
         causes = [*names, "dos:commands", "dos:readings"]
-        super().__init__(plant, ResultLayout(causes, hypotheses=names, disturbance=True, sensor_bias=True))
+        layout = ResultLayout(causes, names, disturbance=True, sensor_bias=True, suspects=True, expected=True)
+        super().__init__(plant, layout)
         n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
         settings = plant.settings
         assert isinstance(settings, MonitorSettings)
@@ -79,7 +80,7 @@ class Monitor(Estimator):
     def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
         if self.plant.modes:
             self._switching.extra_noise[:] = self._dynamics.Q - self.plant.model.Q
-        return run_monitor(self._design, self._arrays, batch, out, first)
+        return run_monitor(self._design, self._arrays, batch, out, np.empty(len(batch.y)), first)
 
     def _belief(self) -> tuple[Floats, Floats]:
         filters = self._filters.trimmed()

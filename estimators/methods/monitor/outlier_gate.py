@@ -1,16 +1,16 @@
-"""Withholds a lone outlier from the filters, so that one spike raises no alarm."""
+"""Predicts the readings, and withholds a lone outlier from the filters, so that a spike raises no alarm."""
 
 import math
 
 from ...arrays import Floats
 from ...kernels.compile import step
 from ...kernels.dynamics import Dynamics
-from ...kernels.kalman_steps import Workspace, innovation, innovation_variance
+from ...kernels.kalman_steps import Workspace, innovation_variance
 from ...kernels.simd import assign, dot
-from .hypotheses import NO_CHANNEL, Bank
+from .hypotheses import Bank
 from .state import Filters, Scratch, Sensors
 
-_OUTLIER = 5.0  # Deviations from what the likeliest filter expects.
+OUTLIER = 5.0  # Deviations from what the likeliest filter expects.
 _ERRATIC = 4.0  # An attack that multiplies a reading's variance by this accounts for its surprises.
 # Withholding a reading adds one to the budget used, and each sample refills a little. Once the budget is
 # spent, outliers reach the filters: frequent spikes are an attack.
@@ -20,40 +20,56 @@ _OUTLIER_AT_ONSET = 300.0  # How much likelier an outlier is when an attack begi
 
 
 @step
-def gate_outliers(
+def predict_readings(
     dynamics: Dynamics,
+    bank: Bank,
+    filters: Filters,
+    leader: int,
+    work: Workspace,
+    scratch: Scratch,
+    expected: Floats,
+    variances: Floats,
+) -> None:
+    """What honest sensors would read, by the likeliest filter and before it takes this sample."""
+    channel, mean, n = bank.channel[leader], filters.means[leader], len(filters.P)
+    for j in range(len(expected)):
+        output_effect = bank.output_effect[channel, j] if 0 <= channel < bank.inputs else 0.0
+        expected[j] = dynamics.offset[j] + dot(dynamics.C[j], mean) + output_effect * mean[n]
+        variances[j] = scratch.variances[j] = innovation_variance(dynamics, filters.P, j, work)
+        for row in range(filters.ranks[leader]):
+            column = filters.columns[leader, row]
+            variances[j] += (dot(dynamics.C[j], column) + output_effect * column[n]) ** 2
+
+
+@step
+def gate_outliers(
     bank: Bank,
     filters: Filters,
     sensors: Sensors,
     leader: int,
     y: Floats,
+    expected: Floats,
+    variances: Floats,
     withholding: bool,
-    work: Workspace,
     scratch: Scratch,
 ) -> tuple[float, int]:
     """Copy the readings to `scratch.y`, with NaN for an outlier that is withheld.
 
     Returns the misfit of those withheld, and their number.
     """
-    channel, mean, n = bank.channel[leader], filters.means[leader], len(filters.P)
     misfit, count = 0.0, 0
     for j in range(len(y)):
         scratch.y[j] = y[j]
         if math.isnan(y[j]):
             continue
         _note_repeats(sensors, j, y[j])
-        output_effect = 0.0 if channel == NO_CHANNEL else bank.output_effect[channel, j]
-        variance = scratch.variances[j] = innovation_variance(dynamics, filters.P, j, work)
-        for row in range(filters.ranks[leader]):
-            column = filters.columns[leader, row]
-            variance += (dot(dynamics.C[j], column) + output_effect * column[n]) ** 2
-        surprise = (innovation(dynamics, mean, y, j) - output_effect * mean[n]) ** 2 / variance
+        surprise = (y[j] - expected[j]) ** 2 / variances[j]
         erratic = (
             bank.traits[leader].explains_outliers
-            or channel == bank.inputs + j
-            or variance > _ERRATIC * scratch.variances[j]
+            or bank.channel[leader] == bank.inputs + j
+            or variances[j] > _ERRATIC * scratch.variances[j]
         )
-        outlier = surprise > _OUTLIER**2 and not erratic
+        outlier = surprise > OUTLIER**2 and not erratic
         withhold = (
             withholding and outlier and sensors.withheld[j] == 0 and sensors.budget_used[j] < _OUTLIER_BUDGET
         )
@@ -77,7 +93,7 @@ def _expect_onset(filters: Filters, misfit: float, scratch: Scratch) -> None:
         filters.ages[f] += gain / (1.0 + gain) * (scratch.fresh_ages[f] - filters.ages[f])
         if scratch.driven[f]:
             column = filters.columns[f, filters.ranks[f] - 1]
-            assign(column, math.sqrt(misfit) / _OUTLIER, column)
+            assign(column, math.sqrt(misfit) / OUTLIER, column)
 
 
 @step
