@@ -10,14 +10,14 @@ import numpy as np
 
 from ...arrays import Floats
 from ...methods.relations.design import Design, build_design
-from ...methods.relations.settings import Profile, RelationsSettings
+from ...methods.relations.settings import MOST_UNSEEN, Profile, RelationsSettings
 from .limits import Calibration, Calibrator
 from .regression import Prediction, Regression
-from .series import Series
+from .series import Series, longest_run
 
 WHOLE = -1  # In the place of a fold: the whole log.
-_EXPECTED_ROWS = 50  # Two commands' states are unseen together if chance alone would have given so many rows.
-_MOST_UNSEEN = 2000
+# Two commands' states are unseen together if chance would have given so many rows, and the log has this share.
+_EXPECTED_ROWS, _IN_PASSING = 50, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +90,21 @@ class Detector:
         return {"constant": _rounded(prediction.constant, 5), "terms": terms}
 
 
-def _unseen_pairs(series: Series) -> list[list[str]]:
-    """The clearest first. A command is low below the middle of its range, and high above it."""
+def _unseen_pairs(series: Series) -> list[list[str | int]]:
+    """States of two commands that went together never, or only in passing. The clearest come first.
+
+    A command is low below the middle of its range, and high above it.
+    """
     u, found = series.raw[series.logged, : series.inputs], []
     middle = np.array([(p.low + p.high) / 2 for p in series.profiles[: series.inputs]])
     states = {"low": (u < middle).astype(float), "high": (u > middle).astype(float)}
     for (first, A), (second, B) in product(states.items(), repeat=2):
         together, by_chance = A.T @ B, np.outer(A.sum(axis=0), B.mean(axis=0))
         for i, j in combinations(range(series.inputs), 2):
-            if not together[i, j] and by_chance[i, j] >= _EXPECTED_ROWS:
-                found.append((-by_chance[i, j], [series.names[i], first, series.names[j], second]))
-    return [pair for _, pair in sorted(found)[:_MOST_UNSEEN]]
+            if by_chance[i, j] >= _EXPECTED_ROWS and together[i, j] <= _IN_PASSING * by_chance[i, j]:
+                rows = 2 * longest_run(A[:, i] * B[:, j] > 0)
+                found.append((by_chance[i, j], [series.names[i], first, series.names[j], second, rows]))
+    return [pair for _, pair in sorted(found, key=lambda each: -each[0])[:MOST_UNSEEN]]
 
 
 def _limits(values: Floats) -> list[float]:

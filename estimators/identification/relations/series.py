@@ -69,6 +69,7 @@ class Series:
     @cached_property
     def spread(self) -> Floats:
         least = _CONSTANT_SPREAD * np.where(np.abs(self.mean) > 1e-90, np.abs(self.mean), 1.0)
+        least = np.maximum(least, 10 * self.noise_floor)
         return np.asarray(np.where(self.constant, least, np.maximum(np.nanstd(self.raw, axis=0), 1e-100)))
 
     @cached_property
@@ -107,7 +108,6 @@ class Series:
         changes = np.abs(np.diff(values))
         # Equipment that is off, or a sensor at the end of its scale, may rest for any time.
         repeated = (changes == 0) & ~np.isin(values[1:], [0.0, low, high])
-        longest = int(np.diff(np.flatnonzero(np.concatenate([[True], ~repeated, [True]]))).max()) - 1
         may_freeze = c >= self.inputs and low < high and not self.interpolated[c]
         return Profile(
             name=self.names[c],
@@ -118,8 +118,12 @@ class Series:
             margin=_margin(values) or float(self.spread[c]) if c < self.inputs else 0.0,
             step=float((changes / waits)[waits <= interval].max()),
             interval=interval,
-            steady=2 * (longest + 2) if may_freeze else None,
+            steady=2 * (longest_run(repeated) + 2) if may_freeze else None,
         )
+
+
+def longest_run(flags: Flags) -> int:
+    return int(np.diff(np.flatnonzero(np.concatenate([[True], ~flags, [True]]))).max()) - 1
 
 
 def _margin(values: Floats) -> float:

@@ -53,7 +53,7 @@ class Design(NamedTuple):
     alarm: Floats
     clear: Floats
     joint_limit: float
-    unseen: Integers  # Rows of [command, side, command, side], where the side is -1 for low and 1 for high.
+    unseen: Integers  # Each is [command, side, command, side, rows]. A side is -1 for low and 1 for high.
     inputs: int
 
 
@@ -87,8 +87,8 @@ def build_design(settings: RelationsSettings, inputs: Sequence[str], outputs: Se
     np.maximum.at(longest, target, horizon % NO_OWN_PAST)
     sides = {"low": -1, "high": 1}
     unseen = [
-        (find(a, "unseen", commands), sides[a_side], find(b, "unseen", commands), sides[b_side])
-        for a, a_side, b, b_side in settings.unseen
+        (find(a, "unseen", commands), sides[a_side], find(b, "unseen", commands), sides[b_side], rows)
+        for a, a_side, b, b_side, rows in settings.unseen
     ]
     columns = ([getattr(profile, key) for profile in settings.signals] for key in Profiles._fields)
     return Design(
@@ -104,6 +104,6 @@ def build_design(settings: RelationsSettings, inputs: Sequence[str], outputs: Se
         alarm=np.array([relation.alarm for relation in relations], float),
         clear=np.array([relation.clear for relation in relations], float),
         joint_limit=float(settings.joint_limit),
-        unseen=np.array(unseen, np.int64).reshape(-1, 4),
+        unseen=np.array(unseen, np.int64).reshape(-1, 5),
         inputs=len(inputs),
     )

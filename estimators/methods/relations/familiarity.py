@@ -3,6 +3,7 @@
 from ...arrays import Flags, Floats
 from ...kernels.compile import step
 from .design import Design
+from .state import History
 
 _SIDE = 1 / 6  # A command is low or high if it is this share of its range from the middle.
 
@@ -15,13 +16,18 @@ def _position(design: Design, u: Floats, j: int) -> float:
 
 
 @step
-def find_unfamiliar(design: Design, u: Floats, unfamiliar: Flags) -> bool:
-    """Mark those commands, and return whether there is one."""
+def find_unfamiliar(design: Design, history: History, u: Floats, unfamiliar: Flags) -> None:
+    """Mark those commands."""
     found, profiles = False, design.profiles
     for j in range(design.inputs):
         unfamiliar[j] = max(u[j] - profiles.high[j], profiles.low[j] - u[j]) > profiles.margin[j]
         found = found or unfamiliar[j]
-    for pair in design.unseen:
-        if min(pair[1] * _position(design, u, pair[0]), pair[3] * _position(design, u, pair[2])) > _SIDE:
+    for i, pair in enumerate(design.unseen):
+        both = (
+            pair[1] * _position(design, u, pair[0]) > _SIDE
+            and pair[3] * _position(design, u, pair[2]) > _SIDE
+        )
+        history.unseen_rows[i] = history.unseen_rows[i] + 1.0 if both else 0.0
+        if history.unseen_rows[i] > pair[4]:
             unfamiliar[pair[0]] = unfamiliar[pair[2]] = found = True
-    return found
+    history.unfamiliar_age[0] = 0.0 if found else history.unfamiliar_age[0] + 1.0

@@ -9,7 +9,9 @@ from .prediction import FARTHEST, accumulate, mean_over, shift
 from .state import Checks, History, Isolation, Workspace
 
 CLEARLY = 3.0  # Deviations.
+_NOISE = 4.0  # Deviations within which an error counts as mended.
 _FORGETTING = 0.98
+_PLAUSIBLE = 2.0  # Spreads by which a forged signal may be off.
 _SIMPLER = 1.05  # The weight of an explanation by one constant, over one that fits an offset to every row.
 
 
@@ -24,6 +26,7 @@ def age_offsets(isolation: Isolation) -> None:
 def clear_isolation(isolation: Isolation) -> None:
     isolation.misfit[0] = 0.0
     for c in range(len(isolation.offsets)):
+        isolation.involvement[c] = 0.0
         for lag in range(isolation.offsets.shape[1]):
             isolation.offsets[c, lag] = isolation.offset_stds[c, lag] = 0.0
         for i in range(2):
@@ -83,6 +86,7 @@ def weigh_signals(design: Design, trusted_age: float, isolation: Isolation, work
     isolation.misfit[0] *= _FORGETTING
     for c in range(len(sums)):
         work.constant_offset[c] = sums[c, 0] / sums[c, 1] if sums[c, 1] > 0.0 else 0.0
+        isolation.involvement[c] *= _FORGETTING
         for i in range(2):
             sums[c, i] *= _FORGETTING
             isolation.evidence[c, i] *= _FORGETTING
@@ -106,6 +110,9 @@ def weigh_signals(design: Design, trusted_age: float, isolation: Isolation, work
             isolation.evidence[c, 1] += by_constant
             isolation.explained[c, 0] += broken * (misfit if c == design.target[r] else by_offsets)
             isolation.explained[c, 1] += broken * by_constant
+            if broken:
+                out_of_reach = max(abs(error) - _PLAUSIBLE * abs(response), 0.0)
+                isolation.involvement[c] += misfit - math.log1p(out_of_reach**2)
             sums[c, 0] += response * error / (1.0 + left**2)
             sums[c, 1] += response**2 / (1.0 + left**2)
             effect = response = 0.0
@@ -154,7 +161,7 @@ def put_right(
                     error -= weight * mean_over(work.offset_sums, c, first, last)
                     uncertain += weight * isolation.offset_stds[c, 0]
         rest.errors[r], rest.unknown[r] = error, work.unknown[r]
-        limit = design.alarm[r, 4] + work.unknown[r] + CLEARLY * abs(uncertain)
+        limit = max(design.alarm[r, 4], _NOISE * math.hypot(design.deviation[r], uncertain)) + work.unknown[r]
         rest.broken[r] = work.broken[r] and design.target[r] != c and abs(error) > limit
         unmended = unmended or rest.broken[r]
     return unmended

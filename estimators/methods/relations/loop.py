@@ -36,8 +36,7 @@ def run_relations(
         u, y = batch.u[i + 1], batch.y[i]
         for c in range(q + len(y)):
             remember(design.profiles, history, c, u[c] if c < q else y[c - q])
-        unfamiliar = find_unfamiliar(design, u, out.unfamiliar[i])
-        history.unfamiliar_age[0] = 0.0 if unfamiliar else history.unfamiliar_age[0] + 1.0
+        find_unfamiliar(design, history, u, out.unfamiliar[i])
         flagged = math.log(max(weigh_flag(network, traffic, batch.ids[i + 1]), 1.0)) / _SURE_FLAGS
         blocked = watch_losses(network, traffic, batch.arrived[i + 1], y)
 

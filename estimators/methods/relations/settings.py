@@ -10,6 +10,7 @@ from ...plant.schema import Settings
 LONGEST_LAG = 64
 MOST_RELATIONS = 5000
 MOST_TERMS = 64
+MOST_UNSEEN = 2000
 
 
 def _as_tuple(value: Any) -> Any:
@@ -21,6 +22,7 @@ _Scaled = Annotated[float, Field(ge=-1e9, le=1e9)]  # In spreads of a signal.
 _Limit = Annotated[float, Field(ge=1e-9, le=1e9)]
 _Limits = Annotated[list[_Limit], Field(min_length=5, max_length=5)]
 _Lag = Annotated[int, Field(ge=0, le=LONGEST_LAG)]
+_Rows = Annotated[int, Field(ge=0, le=10**9)]
 _Side = Literal["low", "high"]
 
 
@@ -76,6 +78,8 @@ class RelationsSettings(Settings):
     signals: list[Profile] = Field(description="The inputs, then the outputs.")
     relations: list[Relation] = Field(min_length=1, max_length=MOST_RELATIONS)
     joint_limit: _Limit = Field(description="On the running mean of (error / deviation)², over relations.")
-    unseen: list[Annotated[tuple[Name, _Side, Name, _Side], BeforeValidator(_as_tuple)]] = Field(
-        default_factory=list, description="Pairs of commands that the log never showed in these states."
+    unseen: list[Annotated[tuple[Name, _Side, Name, _Side, _Rows], BeforeValidator(_as_tuple)]] = Field(
+        default_factory=list,
+        max_length=MOST_UNSEEN,
+        description="Two commands' states, and the rows for which they may go together and be familiar.",
     )

@@ -23,6 +23,7 @@ class History(NamedTuple):
     absent: Floats  # the rows since it came,
     repeats: Floats  # and how often in a row it has come.
     unfamiliar_age: Floats  # Rows since a command was outside what was fitted.
+    unseen_rows: Floats  # How long each pair of `Design.unseen` has lasted.
 
 
 class Checks(NamedTuple):
@@ -56,6 +57,7 @@ class Isolation(NamedTuple):
     constant_fit: Floats  # Least-squares sums for a constant offset on each signal.
     evidence: Floats  # The misfit that each signal explains: by its offsets, and by a constant one.
     explained: Floats  # The same for the broken checks only,
+    involvement: Floats  # what it could explain of those if other signals were forged to agree with it,
     misfit: Floats  # and their whole misfit.
 
 
@@ -77,6 +79,7 @@ class State(NamedTuple):
             np.full(n, _LONG_AGO),
             np.zeros(n),
             np.full(1, _LONG_AGO),
+            np.zeros(len(design.unseen)),
         )
         checks = Checks(
             np.zeros((r, 2)),
@@ -88,14 +91,16 @@ class State(NamedTuple):
             np.full(1, _LONG_AGO),
         )
         episode = Episode(*map(np.zeros, [1] * 5 + [n, n, 1]))
-        first, second = (Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [1])) for _ in range(2))
+        first, second = (
+            Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [n, 1])) for _ in range(2)
+        )
         return State(history, checks, episode, first, second)
 
     def arrays(self) -> Arrays:
         """Under their keys in a snapshot. The keys are stored, so they stay if a field is renamed."""
-        isolation = "offsets offset_stds constant_fit evidence explained misfit"
+        isolation = "offsets offset_stds constant_fit evidence explained involvement misfit"
         keys = {
-            "history": "values bounds latest absent repeats unfamiliar_age",
+            "history": "values bounds latest absent repeats unfamiliar_age unseen_rows",
             "checks": "means broken signs joint earlier_means earlier_joint settled",
             "episode": "remaining age trusted_age onset_age spike peaks jumps unmended",
             "first": isolation,

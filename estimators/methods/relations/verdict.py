@@ -14,7 +14,10 @@ _IN_ALARM = 0.01  # The probability of `nominal`.
 _UNCONFIRMED = 0.5
 _SHARPNESS = 12  # A signal's weight is this power of its score over the best.
 _SECOND = 0.99  # The second suspect stays behind the first.
-_OFTEN = 0.4  # The share of rows left unmended at which a second fault is as likely as not.
+_OFTEN = 0.3  # The share of rows left unmended at which a second fault is as likely as not.
+_MOST = 0.45  # The share of the rest that a second suspect must explain.
+_IN_GROUP = 0.25  # The score of the signal that is most involved, while one signal explains all.
+_DOUBT = 0.7  # What moves from the best to the involved, when not even two signals explain the errors.
 _ENOUGH = 0.3  # The share of the misfit that a signal must explain to be likelier than `unexplained`.
 
 
@@ -61,30 +64,42 @@ def _certainty(design: Design, history: History, c: int) -> float:
 def write_episode(
     design: Design, state: State, best: int, second: int, scratch: Scratch, out: Output, i: int
 ) -> None:
-    history, episode = state.history, state.episode
-    p, suspicion, total = out.probabilities[i], out.suspicion[i], 0.0
+    history, _, episode, first, _ = state
+    p, suspicion, total, most = out.probabilities[i], out.suspicion[i], 0.0, 0.0
     certainty = _certainty(design, history, best)
-    unmended = 1.0 if is_frozen(design, history, second) else episode.unmended[0]
+    # Is one signal wrong, or two, or more? If more, they may vouch for each other, and the best be innocent.
+    several = 1.0 if is_frozen(design, history, second) else _chance(episode.unmended[0], _OFTEN)
+    two = several * _chance(_explained_share(state.second, second), _MOST)
+    more = 0.0 if is_frozen(design, history, best) or is_constant(design, first, best) else several - two
+    for c in range(len(suspicion)):
+        most = max(most, first.involvement[c])
     for c in range(len(suspicion)):
         relative = _relative(scratch.first, c, best)
         p[1 + c] = relative**_SHARPNESS
         total += p[1 + c]
-        also = _chance(unmended, _OFTEN) * _score(_relative(scratch.second, c, second))
-        suspicion[c] = certainty * max(_score(relative), _SECOND * also)
-    explained = max(state.first.explained[best, 0], state.first.explained[best, 1], 0.0)
-    share = explained / state.first.misfit[0] if state.first.misfit[0] > 0.0 and total > 0.0 else 0.0
-    named = certainty * _chance(share, _ENOUGH)
+        as_first = (1.0 - _DOUBT * more) * _score(relative)
+        as_second = _SECOND * two * _score(_relative(scratch.second, c, second))
+        in_group = (_IN_GROUP + _DOUBT * more) * first.involvement[c] / most if most > 0.0 else 0.0
+        suspicion[c] = certainty * max(as_first, as_second, in_group)
+    wrong = certainty * _chance(_explained_share(first, best), _ENOUGH) if total > 0.0 else 0.0
+    named = wrong * (1.0 - _DOUBT * more)
     p[0] = _IN_ALARM if episode.age[0] > 0.0 else _UNCONFIRMED
     p[-1] = (1.0 - p[0]) * (1.0 - named)
     for c in range(len(suspicion)):
         p[1 + c] *= (1.0 - p[0]) * named / max(total, 1.0)
         if c == best:
-            _write_offset(design, history, state.first, scratch.first, c, named > 0.5, out, i)
+            _write_offset(design, history, state.first, scratch.first, c, wrong > 0.5, out, i)
         else:
-            blamed = c == second and unmended > _OFTEN and suspicion[c] > 0.5
+            blamed = c == second and certainty * two > 0.5
             _write_offset(design, history, state.second, scratch.second, c, blamed, out, i)
     cause = 1 + best if named > 0.5 else len(p) - 1
     out.cause[i], out.age[i] = cause if episode.age[0] > 0.0 else NO_CAUSE, episode.onset_age[0]
+
+
+@step
+def _explained_share(isolation: Isolation, c: int) -> float:
+    explained = max(isolation.explained[c, 0], isolation.explained[c, 1], 0.0)
+    return float(explained / isolation.misfit[0]) if isolation.misfit[0] > 0.0 else 0.0
 
 
 @step

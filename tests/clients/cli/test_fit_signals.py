@@ -81,7 +81,6 @@ def test_a_dead_time_beyond_the_detectors_memory_becomes_a_delay(tmp_path):
     assert found[attacked].sum() >= 150
 
 
-@pytest.mark.xfail(strict=True, reason="`relations` does not read `BatchBuffers.unknown_commands`")
 def test_commands_from_before_the_first_sample_raise_no_alarm(tmp_path):
     normal, later = (
         plants.dead_time(np.random.default_rng(seed), np.zeros(4000), delay=150) for seed in (0, 1)

@@ -216,3 +216,45 @@ def test_progress_only_rises():
     assert len(told) > 5
     assert told == sorted(told)
     assert 0 <= told[0] < 0.9 < told[-1] <= 1
+
+
+def test_states_that_the_log_showed_only_in_passing_are_unfamiliar_once_they_last():
+    y, u = rig(5000, 0)
+    u[np.flatnonzero(np.diff(u[:, 0]) > 0)[:5] + 1, 1] = 1  # One pump stops a row after the other starts.
+    estimator = estimator_for(fitted(y, u).document)
+    assert not estimator.run(y, u).unfamiliar["u1"].any()
+    assert estimator.run(y[:5], np.ones((5, 2))).unfamiliar["u2"].tolist() == [False] * 2 + [True] * 3
+
+
+def test_a_constant_reading_that_is_rounded_is_not_called_blind():
+    y, u = rig(1000, 0)
+    y[:, 3] = 0
+    channel = fitted(y, u, resolution=0.01).trial.channels[-1]
+    assert channel.blind is None
+    assert channel.step < 0.03
+
+
+def test_the_expected_reading_does_not_follow_a_forged_one(fit):
+    true, u = rig(900, 2)
+    y = true.copy()
+    y[ATTACK, 0] += np.linspace(3, 9, 300)
+    results = estimator_for(fit.document).run(y, u)
+    misfit = ((true - results.expected) / results.expected_std)[70:600]
+    assert np.mean(np.abs(misfit) < 3) > 0.97
+    assert results.expected_std[300:600, 0].mean() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_second_forged_reading_joins_the_first(seed):
+    plant = random_plant(seed, n=3, m=6)
+    plant["model"]["R"] = np.eye(6)
+    commands = {name: {"shape": "noise", "size": 2} for name in ("u1", "u2")}
+    old, new = (simulated(plant, rows, rows, commands=commands) for rows in (4000, 700))
+    new.y[100:, 1] += 8
+    new.y[300:, 4] += 12 * np.sin(np.arange(400) / 6)
+    rows = estimate(fitted(old.y, old.u).document, new).rows()
+    assert all(sum(each["score"] > 0.5 for each in row["suspects"]) == 1 for row in rows[120:300])
+    both = [
+        {each["name"] for each in row["suspects"][:2]} == {"sensor:y2", "sensor:y5"} for row in rows[380:]
+    ]
+    assert np.mean(both) > 0.9

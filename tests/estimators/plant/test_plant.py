@@ -84,7 +84,7 @@ def test_a_file_that_cannot_be_read_is_refused_with_its_name(tmp_path, text, mes
             "model.R: expected a positive definite covariance, got a singular",
         ),
         (unit_plant(A=[[1e4]], time="continuous"), "model.A: the state overflows"),
-        (unit_plant(kind="kalmann"), "estimator.kind: expected one of monitor, kalman"),
+        (unit_plant(kind="kalmann"), "estimator.kind: expected one of monitor, relations, kalman"),
         (unit_plant(settings={"use_acks": False}), "estimator: unknown key 'use_acks'"),
         (
             unit_plant(settings={"false_alarm_rate": 2}),
