@@ -3,9 +3,9 @@
 from datetime import UTC, datetime
 
 from ...service.alarms.cause_summary import Moment
-from ...service.alarms.episode_summary import duration
+from ...service.alarms.episode_summary import duration, main_symptoms
 from ...service.pipeline.samples import parse_time
-from ..formatting import counted, format_duration, format_size, format_suspects
+from ..formatting import counted, format_duration, format_suspects
 from ..replay.episodes import Episode
 from .panels import Panels
 from .recording import Recording
@@ -13,7 +13,7 @@ from .shell import Shell, text
 
 SHELL = Shell("page.html", "report.js")
 
-_COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Mean size", "Peak", "Lasted")
+_COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Lasted")
 _CAUSES_NAMED = 3  # in a row of the table
 _SUSPECTS_NAMED = 3  # in the verdict
 
@@ -70,7 +70,7 @@ def _table(recording: Recording) -> str:
     head = "".join(f"<th>{name}</th>" for name in _COLUMNS)
     body = "\n".join(_row(recording, episode) for episode in episodes.kept)
     table = f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
-    return f'<h2>{title}</h2>\n<div class="episodes">{table}</div>'
+    return f'<section><h2>{title}</h2>\n<div class="episodes">{table}</div></section>'
 
 
 def _row(recording: Recording, episode: Episode) -> str:
@@ -80,6 +80,8 @@ def _row(recording: Recording, episode: Episode) -> str:
     if len(findings) > _CAUSES_NAMED:
         others.append(f"{len(findings) - _CAUSES_NAMED} more")
     also = f" <small>also {text(', '.join(others))}</small>" if others else ""
+    if symptoms := main_symptoms(findings, recording.plant):
+        also += f'<div class="symptoms">{text("; ".join(symptom.text for symptom in symptoms))}</div>'
     if summary.suspects:
         also += f'<div class="suspects">Suspects: {text(format_suspects(summary.suspects))}</div>'
     if summary.unfamiliar:
@@ -92,7 +94,6 @@ def _row(recording: Recording, episode: Episode) -> str:
         text(main.cause) + also,
         *(_when(recording, moment) for moment in ends),
         f"{episode.samples:,}",
-        *(text(format_size(recording.plant, main.cause, size)) for size in (main.mean, main.peak)),
         format_duration(duration(*ends, recording.plant.period)),
     ]
     return f'<tr data-start="{start}" data-end="{end}">{"".join(f"<td>{cell}</td>" for cell in cells)}</tr>'

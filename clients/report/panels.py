@@ -2,11 +2,14 @@
 
 import base64
 import zlib
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from ...estimators.arrays import Floats
+from ...service.alarms.cause_summary import Finding
+from ...service.alarms.episode_summary import Suspect, summarise
 from .recording import Recording
 from .traces import BAND, MOST_STATES
 
@@ -37,42 +40,49 @@ class Panels:
             },
             "causes": list(recording.alarms_by_cause),
             "cause": np.nan_to_num(cause, nan=-1).astype(int).tolist(),
+            "expected": recording.gives_expected,
+            "misfit": self._misfit_rows(),
+            "suspects": _suspects(recording.findings.values()),
+            "episodes": [
+                {
+                    "number": each.number,
+                    "samples": each.samples,
+                    "suspects": _suspects(each.findings.values()),
+                }
+                for each in recording.episodes.kept
+            ],
             "sections": [section for section in self._sections() if section["panels"]],
             # After the sections, which fill it.
             "values": base64.b64encode(zlib.compress(b"".join(self._arrays))).decode(),
         }
 
+    def _misfit_rows(self) -> list[Json]:
+        """For the heat map. A command has a row if the estimator tells what is added to it."""
+        plant, rows = self._recording.plant, []
+        for kind, signals in (("sensor", plant.outputs), ("actuator", plant.inputs)):
+            for i, name in enumerate(signals.names):
+                # Whole deviations are all that the map shows, and they pack small.
+                low, high = np.trunc(np.clip(self._recording.extremes(f"{kind}_misfit", i), -99, 99))
+                if kind == "sensor" or not np.isnan(low).all():
+                    rows.append({"channel": f"{kind}:{name}", "label": name, **self._stored(low, high)})
+        return rows
+
     def _sections(self) -> list[Json]:
-        plant, alarms_by_cause = self._recording.plant, self._recording.alarms_by_cause
-        channels = {
-            **{f"sensor:{name}": self._sensor(i) for i, name in enumerate(plant.outputs.names)},
-            **{f"actuator:{name}": self._actuator(i) for i, name in enumerate(plant.inputs.names)},
-        }
-        blamed = [suspect.name for suspect in self._recording.suspects()]
-        blamed += [cause for cause, _ in alarms_by_cause.most_common()]
-        named = [panel for name in blamed for panel in channels.pop(name, [])]
-
-        def rest(kind: str, place: int) -> list[Json]:
-            found = (panels for name, panels in channels.items() if name.startswith(kind))
-            return [panel for panels in found for panel in panels[place : place + 1]]
-
+        plant = self._recording.plant
+        sensors = [self._sensor(i) for i in range(len(plant.outputs))]
+        actuators = [self._actuator(i) for i in range(len(plant.inputs))]
         states = [
             _panel(state.name, "", state.unit, [self._banded("x", i, "estimate", "signal")])
             for i, state in enumerate(plant.states[:MOST_STATES])
         ]
         some = f", the first {MOST_STATES} of {len(plant.states)}" if len(plant.states) > MOST_STATES else ""
         return [
-            {"title": "Evidence", "open": True, "panels": self._evidence()},
-            {"title": "Signals that alarms name", "open": True, "panels": named},
-            {"title": "Other readings" if named else "Readings", "open": True, "panels": rest("sensor:", 0)},
-            {
-                "title": "Other commands" if named else "Commands",
-                "open": True,
-                "panels": rest("actuator:", 0),
-            },
-            {"title": "Added to those readings", "open": False, "panels": rest("sensor:", 1)},
-            {"title": "Added to those commands", "open": False, "panels": rest("actuator:", 1)},
-            {"title": f"States{some}", "open": False, "panels": states},
+            {"title": "Evidence", "panels": self._evidence()},
+            {"title": "Readings", "panels": [panels[0] for panels in sensors]},
+            {"title": "Commands", "panels": [panels[0] for panels in actuators]},
+            {"title": "Added to the readings", "panels": [p for panels in sensors for p in panels[1:]]},
+            {"title": "Added to the commands", "panels": [p for panels in actuators for p in panels[1:]]},
+            {"title": f"States{some}", "panels": states},
         ]
 
     def _evidence(self) -> list[Json]:
@@ -109,7 +119,9 @@ class Panels:
         signal = self._recording.plant.outputs[i]
         lines = [
             self._line("reading", i, "reading", "faint"),
-            self._line("estimate", i, "estimate", "signal"),
+            self._banded("expected", i, "expected", "signal")
+            if self._recording.gives_expected
+            else self._line("expected", i, "estimate", "signal"),
         ]
         added = self._line("sensor_bias", i, "estimate", "signal")
         unit = f"{signal.unit or 'increment'} per sample" if signal.counter else signal.unit
@@ -117,9 +129,10 @@ class Panels:
 
     def _actuator(self, i: int) -> list[Json]:
         signal = self._recording.plant.inputs[i]
-        command = self._line("command", i, "command", "signal")
+        command = self._line("command", i, "command", "faint")
+        received = self._banded("received", i, "what the plant got", "signal")
         added = self._banded("disturbance", i, "estimate", "signal")
-        lines = [command and command | {"stepped": True}]
+        lines = [line and line | {"stepped": True} for line in (command, received)]
         return _channel(signal.name, signal.unit, "actuator", "command", lines, added)
 
     def _line(self, group: str, index: int, label: str, role: str) -> Json | None:
@@ -141,6 +154,16 @@ class Panels:
             places.append(len(self._arrays))
             self._arrays.append((np.clip(values, -_LARGEST, _LARGEST) - origin).astype("<f4").tobytes())
         return {"origin": origin, "low": places[0], "high": places[-1]}
+
+
+def _suspects(findings: Collection[Finding]) -> list[Suspect]:
+    """Where the method ranks nothing, the channels that it blames, with their share of the samples."""
+    if not findings:
+        return []
+    summary = summarise(findings)
+    blamed = (each for each in findings if each.cause.startswith(("sensor:", "actuator:")))
+    shares = (Suspect(each.cause, each.samples / summary.samples) for each in blamed)
+    return summary.suspects or sorted(shares, key=lambda suspect: -suspect.score)
 
 
 def _channel(

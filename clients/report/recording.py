@@ -15,7 +15,7 @@ from .thinning import MinMaxBuckets
 from .traces import Result, Traces
 
 _BLOCK = 512  # samples
-_CELLS = 1_250_000  # Buckets times columns: this bounds the file.
+_CELLS = 2_000_000  # Buckets times columns: this bounds the file.
 _EPOCH_TIMES = (1e9, 1e11)  # Such numbers of seconds count from 1970.
 _FEWEST_BUCKETS, _MOST_BUCKETS = 1024, 16384
 
@@ -63,6 +63,10 @@ class Recording:
         self.timed &= not np.isnan(groups["seconds"]).any()
         self.thinned.add(np.hstack(list(groups.values())))
         self._samples, self._results = [], []
+
+    @property
+    def gives_expected(self) -> bool:
+        return self._traces.gives_expected
 
     def suspects(self) -> list[Suspect]:
         """The main ones of all alarms together."""

@@ -51,7 +51,8 @@ class Shell:
 
     def _script(self) -> str:
         """One module, since a self-contained page has no files to import."""
-        parts = ("dashboard/static/chart.js", "report/assets/plots.js", f"report/assets/{self.script}")
+        shared = ("dashboard/static/chart.js", "dashboard/static/misfit-map.js", "report/assets/plots.js")
+        parts = (*shared, f"report/assets/{self.script}")
         return "\n".join(map(_asset, parts))
 
 
@@ -70,7 +71,8 @@ def _library() -> str:
 
 
 def _style() -> str:
-    return "\n".join(map(_asset, ("vendor/uplot/uPlot.min.css", "report/assets/report.css")))
+    parts = ("vendor/uplot/uPlot.min.css", "report/assets/report.css", "dashboard/static/misfit-map.css")
+    return "\n".join(map(_asset, parts))
 
 
 def _asset(name: str) -> str:

@@ -22,6 +22,7 @@ Result = dict[str, Any]
 class Traces:
     def __init__(self, plant: Plant) -> None:
         self.alarms_by_cause: Counter[str] = Counter()  # in samples, in order of first appearance
+        self.gives_expected = False  # If not, the readings that the state estimate implies stand in.
         self._plant = plant
         self._conditioner = Conditioner.of(plant)
         self._held = plant.model.u0.copy()  # As it was sent,
@@ -33,7 +34,7 @@ class Traces:
         states, inputs, outputs = len(plant.states), len(plant.inputs), len(plant.outputs)
 
         def field(name: str, width: int) -> Floats:
-            return _table([result[name] for result in results], width)
+            return _table([result.get(name) for result in results], width)
 
         self.alarms_by_cause.update(result["cause"] for result in results if result["alarm"])
         causes = {cause: number for number, cause in enumerate(self.alarms_by_cause)}
@@ -45,6 +46,14 @@ class Traces:
             in_effect = hold_commands(self._in_effect, u)
         p_value = _table([[result["p_value"]] for result in results], 1)
         hypotheses = [list((result["hypotheses"] or {}).values()) for result in results]
+        self.gives_expected |= any(result.get("expected") for result in results)
+        if self.gives_expected:
+            expected, expected_std = field("expected", outputs), field("expected_std", outputs)
+            deviation = expected_std
+        else:
+            expected, expected_std = expected_readings(plant, x, in_effect), np.full(y.shape, np.nan)
+            deviation = np.sqrt(np.diag(plant.model.R))
+        added, added_std = field("disturbance", inputs), field("disturbance_std", inputs)
         return {
             "k": k[:, None].astype(np.float64),
             "seconds": _table([[sample.seconds] for sample in samples], 1),
@@ -52,11 +61,14 @@ class Traces:
             "misfit": -np.log10(np.maximum(p_value, 1e-30)),
             "hypotheses": _table(hypotheses, len(hypotheses[0])),
             "reading": y,
-            "estimate": expected_readings(self._plant, x, in_effect),
+            **_banded("expected", expected, expected_std),
+            "sensor_misfit": _in_deviations(y - expected, deviation),
+            "actuator_misfit": _in_deviations(added, added_std),
+            **_banded("received", in_effect + added, added_std),
             "sensor_bias": field("sensor_bias", outputs),
             "command": command,
             "unfamiliar": _table([[len(result.get("unfamiliar") or ())] for result in results], 1),
-            **_banded("disturbance", field("disturbance", inputs), field("disturbance_std", inputs)),
+            **_banded("disturbance", added, added_std),
             **_banded("x", x[:, :MOST_STATES], field("x_std", states)[:, :MOST_STATES]),
         }
 
@@ -71,6 +83,11 @@ class Traces:
 def _table(rows: Sequence[Any], width: int) -> Floats:
     nothing = [None] * width
     return np.array([row or nothing for row in rows], dtype=np.float64).reshape(len(rows), width)
+
+
+def _in_deviations(error: Floats, deviation: Floats) -> Floats:
+    with np.errstate(all="ignore"):
+        return error / deviation
 
 
 def _banded(name: str, mean: Floats, std: Floats) -> dict[str, Floats]:

@@ -8,6 +8,7 @@ from loopwarden.estimators.identification import Record, fit_plant
 from support.plants import random_plant, simulated
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
+HEADER = f"time,pump,level,{MARKUP},noise,valve"
 START = 1_700_000_000
 PERIOD = 3600
 
@@ -26,8 +27,7 @@ def tank_rows(count, seed=0):
 def fit_arguments(folder, count=1500):
     """Writes a log. Its command `valve` never moves, so the detector is blind on it."""
     rows = np.column_stack([tank_rows(count), np.ones(count)])
-    header = f"time,pump,level,{MARKUP},noise,valve"
-    np.savetxt(folder / "normal.csv", rows, "%.12g", ",", header=header, comments="")
+    np.savetxt(folder / "normal.csv", rows, "%.12g", ",", header=HEADER, comments="")
     return [
         "fit",
         folder / "normal.csv",

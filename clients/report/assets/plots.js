@@ -1,4 +1,4 @@
-// Plots that share one time axis, one cursor and one zoom. shell.py joins chart.js, this file and a report's own script.
+// Plots that share one time axis, one cursor and one zoom. shell.py joins chart.js, misfit-map.js, this file and a report's own script.
 
 const HEIGHT = 132, STRIP_HEIGHT = 48, Y_AXIS = 84, RIGHT = 40;
 // Seconds between ticks. Dates are ticked as plain numbers, since uPlot's follow the browser's clock changes.
@@ -6,6 +6,8 @@ const DATE_TICKS = [
   [0.001, [1, 2, 5, 10, 20, 50, 100, 200, 500]], [1, [1, 2, 5, 10, 15, 30]], [60, [1, 2, 5, 10, 15, 30]],
   [3600, [1, 2, 3, 6, 12]], [86400, [1, 2, 4, 7, 14, 28, 56, 91, 182, 365, 730, 1825, 3650, 36500]],
 ].flatMap(([unit, counts]) => counts.map((count) => count * unit));
+
+const SYNC = { key: "time", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } };
 
 const colour = (role) => getComputedStyle(document.documentElement).getPropertyValue(`--${role}`);
 
@@ -46,7 +48,7 @@ class PlotGroup {
       for (const { target, isIntersecting } of entries) {
         this.charts.get(target)?.destroy();
         this.charts.delete(target);
-        if (isIntersecting) this.charts.set(target, this.builders.get(target)());
+        if (isIntersecting && this.builders.has(target)) this.charts.set(target, this.builders.get(target)());
       }
     }, { rootMargin: "600px" });
     this.resized = new ResizeObserver((entries) => {
@@ -106,6 +108,41 @@ class PlotGroup {
     return element("figure", "plot", element("figcaption", "", title, ...keys), box);
   }
 
+  /** A heat map. Each of `rows` also has the `colours` of its points. */
+  misfit(title, note, rows, open) {
+    const rem = parseFloat(getComputedStyle(document.documentElement).fontSize), { x, end } = this.axis;
+    const box = element("div"), options = this.#options({ sync: SYNC });
+    this.#place(box, 30 + rem * misfitHeight(rows), () => {
+      const chart = createChart(box, {
+        ...options,
+        lines: [],
+        padding: [6, RIGHT, 0, 0],
+        xRange: () => this.range,
+        yRange: () => [0, 1],
+        xAxis: { ...options.xAxis, grid: { show: false } },
+        yAxis: { size: 7.8 * rem, grid: { show: false }, values: () => [] },
+        hooks: { setCursor: [({ cursor }) => this.onCursor(cursor.idx)] },
+        backdrop: (shade) => shadeMisfit(shade, rows.map(({ colours }) => colours), (i) => x[i] ?? end),
+      }, { x, lines: [] });
+      labelMisfit(chart.over, rows, open);
+      return chart;
+    });
+    const caption = element("span", "", element("b", "", title), " ", element("small", "", note));
+    return element("figure", "plot", element("figcaption", "", caption, misfitLegend()), box);
+  }
+
+  /** Replaces what is in `parent`, and lets go of the plots that were there. */
+  fill(parent, ...children) {
+    for (const box of [...this.builders.keys()].filter((each) => parent.contains(each))) {
+      this.nearby.unobserve(box);
+      this.resized.unobserve(box);
+      this.charts.get(box)?.destroy();
+      this.charts.delete(box);
+      this.builders.delete(box);
+    }
+    parent.replaceChildren(...children);
+  }
+
   #place(box, height, build) {
     box.style.height = `${height}px`;
     this.builders.set(box, build);
@@ -126,11 +163,10 @@ class PlotGroup {
     };
     const named = this.alarms.filter((alarm) => alarm.cause === panel.cause);
     const others = this.alarms.filter((alarm) => alarm.cause !== panel.cause);
-    const sync = { key: "time", filters: { pub: (type) => type === "mousemove" || type === "mouseleave" } };
     return createChart(box, {
-      ...this.#options({ sync }),
+      ...this.#options({ sync: SYNC }),
       lines: panel.lines.map(({ role, stepped, band }) => (
-        { colour: role, width: role === "faint" ? 1.5 : 1, stepped, banded: Boolean(band) }
+        { colour: role, width: role === "faint" || role === "alarm" ? 1.5 : 1, stepped, banded: Boolean(band) }
       )),
       padding: [6, RIGHT, 0, 0],
       xRange: () => this.range,

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from support import fitted
 from support.browser import chromium, visiting
 from support.plants import example
 from support.server import Server
@@ -25,6 +26,16 @@ _PIXELS = """canvas => {
     else if (data[i] < 190 && data[i] <= data[i + 2]) top = Math.min(top, y);
   }
   return { red: red.size, top: top / height };
+}"""
+
+# The rows of a heat map that have a strong red.
+_RED_ROWS = """(canvas, rows) => {
+  const area = canvas.parentElement.querySelector(".u-over"), context = canvas.getContext("2d");
+  return [...Array(rows).keys()].filter((row) => {
+    const y = area.offsetTop + (area.offsetHeight * (row + 0.5)) / rows;
+    const { data } = context.getImageData(area.offsetLeft, y, area.offsetWidth, 1);
+    return data.some((red, i) => i % 4 === 0 && red > data[i + 1] + 100 && data[i + 3] > 200);
+  });
 }"""
 
 
@@ -223,7 +234,7 @@ def test_every_estimator_gets_the_plots_of_what_it_estimates(server, visit, requ
     expect(panel(page, "events").get_by_role("img")).to_have_accessible_name(re.compile("IDS flag"))
 
 
-def test_of_forty_signals_the_blamed_one_is_first_and_few_are_drawn(server, visit):
+def test_of_forty_signals_the_blamed_one_is_first_and_the_others_are_on_demand(server, visit):
     model = {"kind": "linear", "time": "discrete", "Q": 1e-4, "R": 0.01, "P0": 0.01}
     model |= {"A": (0.5 * np.eye(4)).tolist(), "C": np.tile(np.eye(4), (10, 1)).tolist()}
     create(server, "wide", {"period": 1, "outputs": [f"flow{i}" for i in range(40)], "model": model})
@@ -235,13 +246,43 @@ def test_of_forty_signals_the_blamed_one_is_first_and_few_are_drawn(server, visi
 
     expect(page.locator(".plots .title b").first).to_have_text("flow33")
     expect(reading(page, "y33")).to_have_text("3")
-    assert page.locator("figure").count() > 80
-    assert page.locator("canvas").count() < 15
+    expect(page.locator(".misfit-labels .suspect")).to_have_text(["flow33"])
+    assert page.locator("figure:visible").count() == 3  # With the lanes and the heat map.
+    heat_map = panel(page, "overview")
+    assert heat_map.locator("canvas").evaluate(_RED_ROWS, 40) == [33]
+
+    area = heat_map.locator(".u-over").bounding_box()
+    page.mouse.click(area["x"] + area["width"] / 2, area["y"] + area["height"] * 7.5 / 40)
+    expect(page.locator(".first .title b")).to_have_text(["flow7", "flow33", "All signals"])
+    heat_map.get_by_role("button", name="flow12").press("Enter")
+    expect(page.locator(".first .title b")).to_have_text(["flow12", "flow33", "All signals"])
+
+    for title in ("Other readings", "States"):
+        page.locator("summary", has_text=title).click()
     panel(page, "x3").scroll_into_view_if_needed()
     expect(panel(page, "x3").locator("canvas")).to_be_visible()
     expect(panel(page, "y33").locator("canvas")).to_have_count(0)
+    assert page.locator("canvas").count() < 20
     page.get_by_label("Find a signal").fill("flow17")
     expect(page.locator(".plots .title b")).to_have_text(["flow17", "flow17"])
+
+
+def test_a_forged_reading_of_a_fitted_plant_stands_apart_from_its_expected_value(server, visit):
+    training, rows = fitted.tank_rows(1500), fitted.tank_rows(600, seed=1)
+    create(server, "fitted", fitted.fitted(training[:, 2:], training[:, 1:2]).document)
+    truth = rows[:, 2:4].copy()
+    rows[300:340, 3] += 0.5
+    rows[560:, 2] += 0.5
+    send(server, "fitted", [{"u": [pump], "y": y} for _, pump, *y in rows.tolist()])
+
+    # Live, and then an earlier alarm in history.
+    for query, sensor, k in (("", 0, 599), ("?k=320", 1, 320)):
+        page = visit.go(f"/plants/fitted{query}")
+        expect(page.locator(".first .title b").first).to_have_text(f"y{sensor + 1}")
+        expect(reading(page, f"y{sensor}")).to_have_text(f"{rows[k, 2 + sensor]:.4g}")
+        expected = panel(page, f"y{sensor}").locator(".key", has_text="expected").locator(".readout")
+        assert float(expected.inner_text()) == pytest.approx(truth[k, sensor], abs=0.05)
+    expect(page.get_by_test_id("verdict")).to_have_text(re.compile(r"^y1 reads 0\.[45]\d* too high"))
 
 
 def test_a_link_opens_a_past_moment_and_the_keys_move_from_it(server, visit):

@@ -11,12 +11,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 from typer.testing import CliRunner
 from websockets.sync.client import connect
 
 from loopwarden.clients.cli.app import app
 from loopwarden.clients.logs.errors import LogError
 from loopwarden.clients.report.thinning import MinMaxBuckets
+from support import fitted
+from support.browser import chromium, visiting
 from support.plants import EXAMPLES
 
 MARKUP = "</script><img src=x onerror=alert(1)>"
@@ -106,11 +109,32 @@ def test_the_signal_that_alarms_name_comes_first(tmp_path):
     assert "100 of 400 samples in alarm (25 %), in 1 episode, put down to actuator:valve." in (
         tmp_path / "r.html"
     ).read_text(encoding="utf-8")
-    named = data_of(tmp_path / "r.html")["sections"][1]["panels"]
-    assert [(panel["title"], panel["note"], panel["unit"]) for panel in named] == [
-        ("valve", "command", "%"),
-        ("valve", "added to the command", "%"),
-    ]
+    assert data_of(tmp_path / "r.html")["episodes"][0]["suspects"][0]["name"] == "actuator:valve"
+
+
+def test_a_report_opens_on_the_suspects_of_the_longest_episode_against_their_expected_values(tmp_path):
+    run(*fitted.fit_arguments(tmp_path))
+    rows = np.column_stack([fitted.tank_rows(600, seed=1), np.ones(600)])
+    truth = rows[:, 2].copy()
+    rows[100:130, 3] += 0.5
+    rows[400:480, 2] += 0.5
+    np.savetxt(tmp_path / "log.csv", rows, "%.12g", ",", header=fitted.HEADER, comments="")
+    run("replay", tmp_path / "plant.json", tmp_path / "log.csv", "--report", report := tmp_path / "r.html")
+    expected = plotted(data_of(report), "level", "expected ± 2σ")
+    np.testing.assert_allclose(expected[410:480], truth[410:480], atol=0.05)
+
+    with chromium() as browser, visiting(browser, report.as_uri()) as visit:
+        page = visit.page
+        page.goto(report.as_uri())
+        titles = page.locator("#suspects .plot b")
+        expect(titles.first).to_have_text("level")
+        expect(page.locator("#suspects h2")).to_contain_text(re.compile(r"level reads 0\.[45]\d* too high"))
+        expect(page.locator("main .plot:visible")).to_have_count(0)
+        page.get_by_label("Episode").select_option(index=1)
+        expect(titles.first).to_have_text(MARKUP)
+        page.locator("#misfit").get_by_role("button", name="noise").click()
+        expect(titles.first).to_have_text("noise")
+        expect(page.locator("#suspects canvas").first).to_be_visible()
 
 
 def test_a_failed_replay_leaves_an_earlier_report_as_it_was(tmp_path):

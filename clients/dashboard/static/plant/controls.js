@@ -3,8 +3,7 @@
 import { h, setText } from "../dom.js";
 import { formatAge, formatCause, formatCount } from "../format.js";
 import { LONGEST_SPAN, SHORTEST_SPAN } from "./feed.js";
-
-const MANY_SIGNALS = 8;
+import { hasManySignals } from "./panels.js";
 
 export class Controls {
   #mode = h("span", { class: "badge", "data-testid": "mode" });
@@ -37,7 +36,7 @@ export class Controls {
       type: "search",
       placeholder: "Find a signal",
       "aria-label": "Find a signal",
-      hidden: plant.inputs.length + plant.outputs.length < MANY_SIGNALS,
+      hidden: !hasManySignals(plant),
       oninput: () => plotGrid.search(search.value),
     });
     const buttons = Object.values(this.#buttons);

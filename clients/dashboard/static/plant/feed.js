@@ -34,7 +34,7 @@ export class Feed {
     this.#signal = signal;
     this.#onChange = onChange;
     this.latest = plant.latest ?? -1;
-    this.trace = new Trace(0, SHORTEST_SPAN);
+    this.trace = new Trace(0, SHORTEST_SPAN, plant.noise);
     signal.addEventListener("abort", () => this.#socket?.close());
   }
 
@@ -46,7 +46,7 @@ export class Feed {
   show(end, span) {
     span = Math.round(Math.min(Math.max(span, SHORTEST_SPAN), LONGEST_SPAN));
     this.live = end === null && this.#plant.current;
-    this.trace = new Trace(Math.max(Math.round(end ?? this.latest), 0), span);
+    this.trace = new Trace(Math.max(Math.round(end ?? this.latest), 0), span, this.#plant.noise);
     this.ready = false;
     this.#wanted = null;
     this.#want(this.trace.start, this.trace.end);

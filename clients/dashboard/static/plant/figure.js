@@ -2,6 +2,7 @@
 
 import { h, setText } from "../dom.js";
 import { formatNumber } from "../format.js";
+import { labelMisfit, misfitHeight, misfitLegend } from "../misfit-map.js";
 import { PanelChart } from "./panel-chart.js";
 
 /** @typedef {import("./panel-chart.js").Frame} Frame */
@@ -10,6 +11,7 @@ import { PanelChart } from "./panel-chart.js";
  * @typedef {object} Gestures
  * @property {(share: number | null) => void} point Where the pointer is, as a share of the window.
  * @property {(from: number, to: number) => void} select
+ * @property {(channel: string) => void} open
  */
 
 export class Figure {
@@ -34,11 +36,15 @@ export class Figure {
     const lanes = panel.lanes?.map(({ label }) => label);
     this.#box.ariaLabel = `Plot of ${panel.title}: ${lanes?.join(", ") ?? panel.note}`;
     if (lanes) this.#box.style.height = `${2.2 + 1.15 * lanes.length}rem`;
+    if (panel.rows) {
+      this.#box.role = "group"; // Its labels are buttons.
+      this.#box.style.height = `${2.2 + misfitHeight(panel.rows)}rem`;
+    }
     const caption = h(
       "figcaption",
       null,
       h("span", { class: "title" }, h("b", null, panel.title), " ", h("small", null, panel.note)),
-      h("span", { class: "keys" }, keys),
+      h("span", { class: "keys" }, panel.rows ? misfitLegend() : keys),
     );
     this.element = h("figure", { "data-panel": panel.id }, !lanes && caption, this.#box);
   }
@@ -78,6 +84,7 @@ export class Figure {
       this.#gestures.point((event.clientX - left) / width);
     };
     area.append(this.#cursor);
+    if (this.#panel.rows) labelMisfit(area, this.#panel.rows, this.#gestures.open);
     area.addEventListener("pointerdown", point);
     area.addEventListener("pointermove", point);
     // A finger leaves as soon as it lifts, and its cursor should stay.

@@ -2,6 +2,7 @@
 
 import { columnsOf, createChart, paddedRange } from "../chart.js";
 import { formatNumber } from "../format.js";
+import { misfitColours, shadeMisfit } from "../misfit-map.js";
 
 /** @import { Data, Extremes, Series, Shade } from "../chart.js" */
 /** @import { Panel } from "./panels.js" */
@@ -27,6 +28,7 @@ const ONE_COLUMN = matchMedia("(max-width: 900px)");
 /** The colour, the width and the dashes of each role; plant.css repeats them for the legend. */
 const STYLES = /** @type {Record<string, [string, number, number[]]>} */ ({
   measured: ["faint", 1.5, []],
+  suspect: ["alarm", 1.5, []],
   estimate: ["signal", 1.25, []],
   truth: ["rival4", 1.5, [6, 4]],
   rival1: ["rival1", 2.25, []],
@@ -121,12 +123,13 @@ export class PanelChart {
     };
     const axis = { size: 1.7 * this.#frame.rem, splits, values: () => ticks.map(({ label }) => label) };
     // A grid line is drawn over the lanes, and could cover a short event.
-    return this.#panel.lanes ? { ...axis, grid: { show: false } } : axis;
+    return this.#panel.lanes || this.#panel.rows ? { ...axis, grid: { show: false } } : axis;
   }
 
   #valueAxis() {
     const { rem } = this.#frame;
-    const { lanes } = this.#panel;
+    const { lanes, rows } = this.#panel;
+    if (rows) return { size: LANE_AXIS * rem, grid: { show: false }, values: () => [] };
     if (lanes) {
       const splits = () => lanes.map((_, i) => lanes.length - i - 0.5);
       const values = () => lanes.map(({ label }) => label);
@@ -141,8 +144,11 @@ export class PanelChart {
   /** Alarm spans, lost packets and lanes, under the lines. @param {Shade} shade */
   #backdrop(shade) {
     const { trace, alarms, marker, start, end } = this.#frame;
-    const { lanes, cause, marks } = this.#panel;
-    if (lanes) {
+    const { lanes, rows, cause, marks } = this.#panel;
+    if (rows) {
+      const colours = rows.map(({ group, key }) => misfitColours(trace.read(group, key)));
+      shadeMisfit(shade, colours, (i) => (this.#frame.steps[i] ?? end + 1) - 0.5);
+    } else if (lanes) {
       lanes.forEach(({ key, role }, i) => {
         const [from, share] = [(i + 0.15) / lanes.length, 0.7 / lanes.length];
         shade([{ start, end }], "hover", from, share);

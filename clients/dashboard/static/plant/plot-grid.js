@@ -1,22 +1,36 @@
 /** Lays the plots out and draws those on screen, on animation frames, with one cursor. */
 
-import { fill, h } from "../dom.js";
+import { fill, h, setText } from "../dom.js";
 import { Clock } from "./clock.js";
 import { Figure } from "./figure.js";
-import { causeInView, eventsOf, sectionsOf } from "./panels.js";
+import { eventsOf, hasManySignals, overviewOf, sectionsOf } from "./panels.js";
+import { suspectsInView } from "./suspects.js";
 
 /** @typedef {import("./panels.js").Panel} Panel */
 /** @typedef {import("./panel-chart.js").Frame} Frame */
 
 const REDRAW_MS = 150;
 
+/** Leaves the same children in place, so that they keep the focus. @param {Element} parent @param {Element[]} children */
+function keep(parent, children) {
+  const same = children.length === parent.children.length && children.every((child, i) => child === parent.children[i]);
+  if (!same) fill(parent, children);
+}
+
 export class PlotGrid {
   events = h("div", { class: "events" });
-  plots = h("div", { class: "plots" });
+  #first = h("div");
+  #overview = h("div");
+  #others = h("div");
+  plots = h("div", { class: "plots" }, h("div", { class: "first" }, this.#first, this.#overview), this.#others);
+  /** @type {Map<string, HTMLDetailsElement>} By title. They are kept, so that they stay open or closed. */
+  #folds = new Map();
   /** @type {number | null} The cursor, as a share of the window, so that it stays under a resting pointer. */
   #share = null;
-  /** @type {string | null} */
-  #blamed = null;
+  /** @type {string[]} The suspects of the active alarm. */
+  #blamed = [];
+  /** @type {string | null} The channel that was chosen in the heat map. */
+  #opened = null;
   #search = "";
   /** @type {Map<string, Figure>} By all that their panel says. */
   #figures = new Map();
@@ -88,16 +102,21 @@ export class PlotGrid {
     this.#schedule();
   }
 
-  /** Call this with each status: it also gives plots to what has come in since. @param {string | null} cause */
-  blame(cause) {
-    this.#blamed = cause;
+  /** Call this with each status: it also gives plots to what has come in since. @param {string[]} suspects */
+  blame(suspects) {
+    this.#blamed = suspects;
     this.#rearrange();
   }
 
   /** Show only the plots whose name holds this text. @param {string} text */
   search(text) {
     this.#search = text.trim().toLowerCase();
+    for (const fold of this.#folds.values()) fold.open = this.#opensAtFirst();
     this.#rearrange();
+  }
+
+  #opensAtFirst() {
+    return this.#search !== "" || !hasManySignals(this.#plant);
   }
 
   #rearrange() {
@@ -157,13 +176,15 @@ export class PlotGrid {
 
   #arrange() {
     const { trace, live } = this.#feed;
-    const blamed = (live && this.#blamed) || causeInView(trace, live ? null : this.#marker);
-    const events = eventsOf(this.#plant, trace);
+    const active = live && this.#blamed.length > 0;
+    const suspects = active ? this.#blamed : suspectsInView(trace, live ? null : this.#marker);
+    const [events, overview] = [eventsOf(this.#plant, trace), overviewOf(this.#plant, trace, suspects)];
     const found = (/** @type {Panel} */ panel) => panel.title.toLowerCase().includes(this.#search);
-    const sections = sectionsOf(this.#plant, trace, blamed)
-      .map(({ title, panels }) => ({ title, panels: panels.filter(found) }))
-      .filter(({ panels }) => panels.length > 0);
-    const outline = JSON.stringify([events, sections]);
+    const all = sectionsOf(this.#plant, trace, suspects, this.#opened);
+    const [first, others] = [all.first, all.others].map((sections) =>
+      sections.map(({ title, panels }) => ({ title, panels: panels.filter(found) })).filter(({ panels }) => panels.length > 0),
+    );
+    const outline = JSON.stringify([events, overview, first, others, active, this.#search]);
     if (outline === this.#outline) return;
     this.#outline = outline;
 
@@ -176,12 +197,12 @@ export class PlotGrid {
       this.#figures.set(key, figure);
       return figure.element;
     };
-    fill(this.events, place(events));
-    fill(
-      this.plots,
-      sections.map(({ title, panels }) => h("section", null, h("h2", null, title), h("div", null, panels.map(place)))),
-      sections.length === 0 && h("p", { class: "empty" }, "No signal has such a name."),
-    );
+    const heading = (/** @type {string} */ title) => (title === "Suspects" && !active ? "Suspects of the alarms in view" : title);
+    keep(this.events, [place(events)]);
+    keep(this.#overview, this.#search ? [] : [place(overview)]);
+    fill(this.#first, first.flatMap(({ title, panels }) => [h("h2", null, heading(title)), ...panels.map(place)]));
+    const folds = others.map(({ title, panels }) => this.#fold(title, panels.map(place)));
+    keep(this.#others, first.length + others.length ? folds : [h("p", { class: "empty" }, "No signal has such a name.")]);
     for (const figure of unused.values()) {
       figure.release();
       this.#watcher.unobserve(figure.element);
@@ -189,11 +210,24 @@ export class PlotGrid {
     }
   }
 
+  /** @param {string} title @param {HTMLElement[]} figures */
+  #fold(title, figures) {
+    const fold = this.#folds.get(title) ?? h("details", { open: this.#opensAtFirst() }, h("summary"), h("div"));
+    this.#folds.set(title, fold);
+    setText(fold.children[0], `${title} (${figures.length})`);
+    keep(fold.children[1], figures);
+    return fold;
+  }
+
   /** @param {Panel} panel */
   #newFigure(panel) {
     const figure = new Figure(panel, {
       point: (share) => this.#point(share),
       select: (from, to) => this.#feed.show(to, to - from + 1),
+      open: (channel) => {
+        this.#opened = channel === this.#opened ? null : channel;
+        this.#rearrange();
+      },
     });
     this.#onScreen.set(figure.element, false);
     this.#watcher.observe(figure.element);

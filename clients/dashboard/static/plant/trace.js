@@ -16,9 +16,11 @@ export class Trace {
   /** @type {Map<string, Map<Key, Float64Array>>} */
   #groups = new Map();
   #size;
+  #noise;
 
-  /** @param {number} end @param {number} span */
-  constructor(end, span) {
+  /** @param {number} end @param {number} span @param {number[]} noise The standard deviation of each reading. */
+  constructor(end, span, noise) {
+    this.#noise = noise;
     this.end = end;
     this.span = span;
     /** Steps in a bucket. */
@@ -61,26 +63,34 @@ export class Trace {
     /** @type {(group: string, values?: import("./types.js").Values) => void} */
     const putAll = (group, values) => values?.forEach((value, i) => put(group, i, value));
 
+    /** @type {(group: string, key: Key, value: number | null, deviation?: number | null) => void} */
+    const putBanded = (group, key, value, deviation) => {
+      put(group, key, value);
+      if (value == null || deviation == null) return;
+      put(`${group}_band`, key, value - BAND * deviation);
+      put(`${group}_band`, key, value + BAND * deviation);
+    };
+
     put("place", "k", result.k);
     put("place", "t", secondsOf(result.t));
-    for (const group of /** @type {const} */ (["x", "disturbance"])) {
-      const deviations = result[`${group}_std`];
-      result[group]?.forEach((value, i) => {
-        put(group, i, value);
-        const deviation = deviations?.[i];
-        if (value == null || deviation == null) return;
-        put(`${group}_band`, i, value - BAND * deviation);
-        put(`${group}_band`, i, value + BAND * deviation);
-      });
+    for (const group of /** @type {const} */ (["x", "disturbance", "expected"])) {
+      result[group]?.forEach((value, i) => putBanded(group, i, value, result[`${group}_std`]?.[i]));
     }
     putAll("sensor_bias", result.sensor_bias);
-    putAll("y_estimate", result.y_estimate);
+    if (!result.expected) putAll("y_estimate", result.y_estimate);
+    result.disturbance?.forEach((added, i) => {
+      const [command, deviation] = [sample?.rho[i] ? sample.u?.[i] : null, result.disturbance_std?.[i]];
+      if (added != null && command != null) putBanded("received", i, command + added, deviation);
+      if (added != null && deviation) put("u_misfit", i, added / deviation);
+    });
     for (const name in result.hypotheses) put("hypotheses", name, result.hypotheses[name]);
     if (result.p_value != null) put("misfit", 0, Math.min(Math.abs(Math.log10(result.p_value)), WORST_MISFIT));
     if (result.restarted) put("event", "restarted", 1);
     if (result.alarm) {
       put("event", "alarm", 1);
       put("cause", result.cause ?? "unexplained", 1);
+      for (const { name, score } of result.suspects ?? []) put("suspect", name, score);
+      if (!result.suspects && /^(sensor|actuator):/.test(result.cause ?? "")) put("suspect", String(result.cause), 1);
     }
     if (sample) {
       const readings = result.y_conditioned ?? sample.y;
@@ -88,6 +98,9 @@ export class Trace {
       putAll("u", sample.u);
       if (sample.ids != null) put("event", "ids", Number(sample.ids));
       readings?.forEach((value, i) => {
+        const expected = (result.expected ?? result.y_estimate)?.[i];
+        const deviation = (result.expected_std ?? this.#noise)[i];
+        if (value != null && expected != null && deviation) put("y_misfit", i, (value - expected) / deviation);
         if (value != null) return;
         put("missing", i, 1);
         put("event", "missing", 1);

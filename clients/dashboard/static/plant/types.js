@@ -12,6 +12,8 @@
  * @property {Values} disturbance
  * @property {Values} disturbance_std
  * @property {Values} sensor_bias
+ * @property {Values} [expected]
+ * @property {Values} [expected_std]
  * @property {Values} [y_estimate]
  * @property {Values} [y_conditioned]
  * @property {Record<string, number> | null} hypotheses

@@ -49,7 +49,8 @@ export class Verdict {
     const age = formatAge(status.data_age);
     const details = [status.data_age === null ? "" : `Latest reading ${age} ago`];
     this.#say(status.state, lookOf(status), await this.#sentenceOf(status, signal));
-    setText(this.#suspects, [formatSuspects(status.suspects), formatOtherSymptoms(status)].filter(Boolean).join(" · "));
+    const where = [formatSuspects(status.suspects?.slice(0, 3)), formatOtherSymptoms(status)];
+    setText(this.#suspects, where.filter(Boolean).join(" · "));
     setText(this.#unfamiliar, unfamiliarNote(status));
     if (status.unacknowledged) details.push(`${formatCount(status.unacknowledged, "alarm")} unacknowledged`);
     setText(this.#detail, details.filter(Boolean).join(" · "));

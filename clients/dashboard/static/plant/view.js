@@ -9,6 +9,7 @@ import { PlotGrid } from "./plot-grid.js";
 import { Controls } from "./controls.js";
 import { Feed } from "./feed.js";
 import { loadPlant } from "./plant.js";
+import { suspectsNow } from "./suspects.js";
 import { Verdict } from "./verdict.js";
 
 const POLL_MS = 1000;
@@ -79,7 +80,7 @@ function show(element, plant, marker, signal, reopen) {
         head = (status.next_k ?? 0) - 1;
       }
       feed.sync(head);
-      plotGrid.blame(status.suspects?.[0].name ?? status.cause);
+      plotGrid.blame(suspectsNow(status));
       flowing = !status.stale;
       if (plant.current) await verdict.show(status, run);
       await attacks?.refresh(run);
