@@ -10,7 +10,8 @@ from .state import Checks, History, Isolation, Workspace
 
 CLEARLY = 3.0  # Deviations.
 _NOISE = 4.0  # Deviations within which an error counts as mended.
-_FORGETTING = 0.98
+_FORGETTING = 0.99
+_LEAD = 0.35  # A signal that has long had the best score is passed only by this share. Its onset told most.
 _PLAUSIBLE = 2.0  # Spreads by which a forged signal may be off.
 _SIMPLER = 1.05  # The weight of an explanation by one constant, over one that fits an offset to every row.
 
@@ -26,7 +27,7 @@ def age_offsets(isolation: Isolation) -> None:
 def clear_isolation(isolation: Isolation) -> None:
     isolation.misfit[0] = 0.0
     for c in range(len(isolation.offsets)):
-        isolation.involvement[c] = 0.0
+        isolation.involvement[c] = isolation.lead[c] = 0.0
         for lag in range(isolation.offsets.shape[1]):
             isolation.offsets[c, lag] = isolation.offset_stds[c, lag] = 0.0
         for i in range(2):
@@ -129,7 +130,7 @@ def is_constant(design: Design, isolation: Isolation, c: int) -> bool:
 @routine
 def rank_signals(design: Design, history: History, isolation: Isolation, work: Workspace, but: int) -> int:
     """Write the scores, and return the signal with the highest. A frozen reading comes before all others."""
-    scores, highest, best = work.scores, 0.0, 0
+    scores, lead, highest, best = work.scores, isolation.lead, 0.0, 0
     for c in range(len(scores)):
         scores[c] = max(isolation.evidence[c, 0], _SIMPLER * isolation.evidence[c, 1], 0.0) * (c != but)
         if not is_frozen(design, history, c):
@@ -139,8 +140,12 @@ def rank_signals(design: Design, history: History, isolation: Isolation, work: W
             scores[c] = isolation.evidence[c, 0] = max(scores[c], 2.0 * highest + 1.0)
             isolation.misfit[0] = max(isolation.misfit[0], 1.0)
             isolation.explained[c, 0] = isolation.misfit[0]
-        if scores[c] > scores[best]:
+        if scores[c] * (1.0 + _LEAD * lead[c] ** 2) > scores[best] * (1.0 + _LEAD * lead[best] ** 2):
             best = c
+    for c in range(len(scores)):
+        if c != best:
+            scores[c] = min(scores[c], 0.99 * scores[best])
+        lead[c] += (1.0 - _FORGETTING) * ((c == best) - lead[c])
     return best
 
 

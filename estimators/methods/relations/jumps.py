@@ -9,23 +9,27 @@ from .design import Design
 from .isolation import CLEARLY
 from .state import Episode, History, Scratch
 
-_STILL_OFF = 0.4  # The share of its largest offset by which a signal that jumped must still be off.
+_STILL_OFF = 0.4  # The share of its jump by which a signal must still be off.
+_LONGEST_DOUBT = 500  # Rows for which a reading that jumped stays suspect, though no prediction can tell.
 
 
 @step
 def follow_jumps(
     design: Design, history: History, episode: Episode, offsets: Floats, scratch: Scratch
 ) -> None:
-    """A signal that jumped stays suspect until it jumps back, or its prediction can no longer tell."""
+    """A signal that jumped stays suspect until it jumps back, or its prediction shows that it is back."""
     work = scratch.first
     for c in range(len(episode.jumps)):
         if work.variance[c] == math.inf:
             continue
         offset, unknown, jump = offsets[c, 0], work.offset_unknown[c], scratch.jump[c]
-        if episode.age[0] < FIRST_ROWS and episode.jumps[c] == 0.0 and jump != 0.0:
-            episode.jumps[c] = math.copysign(1.0, offset)
-        peak = episode.peaks[c] = max(episode.peaks[c], abs(offset) - unknown)
-        least = max(CLEARLY * math.sqrt(work.variance[c]), _STILL_OFF * peak)
+        if episode.age[0] < FIRST_ROWS:
+            episode.peaks[c] = max(episode.peaks[c], abs(offset) - unknown)
+            if episode.jumps[c] == 0.0 and jump != 0.0:
+                episode.jumps[c] = math.copysign(1.0, offset)
+        peak, noise = episode.peaks[c], CLEARLY * math.sqrt(work.variance[c])
+        in_doubt = c >= design.inputs and episode.age[0] < _LONGEST_DOUBT
+        least = min(_STILL_OFF * peak, peak - noise) if in_doubt else max(_STILL_OFF * peak, noise)
         side = episode.jumps[c]
         if offset * side + unknown < least or jump * side < -0.5 * peak or is_frozen(design, history, c):
             episode.jumps[c] = 0.0

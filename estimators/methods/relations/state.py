@@ -44,7 +44,7 @@ class Episode(NamedTuple):
     trusted_age: Floats  # Values older than this are taken to be true.
     onset_age: Floats
     spike: Floats  # One more than the signal that alone explained the first row, or zero.
-    peaks: Floats  # For each signal: its largest offset,
+    peaks: Floats  # For each signal: its offset as the episode began,
     jumps: Floats  # and the sign of the jump with which it began the episode, until it is back.
     unmended: Floats  # The running share of rows with a check that the first suspect does not mend.
 
@@ -59,6 +59,7 @@ class Isolation(NamedTuple):
     explained: Floats  # The same for the broken checks only,
     involvement: Floats  # what it could explain of those if other signals were forged to agree with it,
     misfit: Floats  # and their whole misfit.
+    lead: Floats  # For each signal: the running share of rows in which it ranked first.
 
 
 class State(NamedTuple):
@@ -92,13 +93,13 @@ class State(NamedTuple):
         )
         episode = Episode(*map(np.zeros, [1] * 5 + [n, n, 1]))
         first, second = (
-            Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [n, 1])) for _ in range(2)
+            Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [n, 1, n])) for _ in range(2)
         )
         return State(history, checks, episode, first, second)
 
     def arrays(self) -> Arrays:
         """Under their keys in a snapshot. The keys are stored, so they stay if a field is renamed."""
-        isolation = "offsets offset_stds constant_fit evidence explained involvement misfit"
+        isolation = "offsets offset_stds constant_fit evidence explained involvement misfit lead"
         keys = {
             "history": "values bounds latest absent repeats unfamiliar_age unseen_rows",
             "checks": "means broken signs joint earlier_means earlier_joint settled",

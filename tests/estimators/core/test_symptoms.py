@@ -18,7 +18,7 @@ FAULTS = {
     "oscillating": (lambda true: true + 20 * np.sin(STEPS / 6), 20),
 }
 
-pytestmark = pytest.mark.parametrize("kind", ["relations"])
+pytestmark = pytest.mark.parametrize("kind", ["relations", "monitor"])
 
 
 def rows_with(kind, forge=None, **scenario):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from loopwarden.estimators import parse_plant
+from loopwarden.estimators import load_scenario, parse_plant, simulate
 from loopwarden.estimators.errors import FitError
 from support.fitted import fitted
-from support.plants import estimate, estimator_for, example, random_plant, simulated
+from support.plants import EXAMPLES, estimate, estimator_for, example, random_plant, simulated
 
 COMMANDS = {"u1": {"shape": "noise", "size": 1}, "u2": {"shape": "square", "size": 2, "period": 70}}
 ATTACK = slice(300, 600)
@@ -258,3 +258,15 @@ def test_a_second_forged_reading_joins_the_first(seed):
         {each["name"] for each in row["suspects"][:2]} == {"sensor:y2", "sensor:y5"} for row in rows[380:]
     ]
     assert np.mean(both) > 0.9
+
+
+def test_attacks_on_a_slow_plant_stay_named_until_they_end():
+    def run(name):
+        blocks = list(simulate(load_scenario(EXAMPLES / "scenarios" / f"{name}.yaml")))
+        return np.vstack([block.y for block in blocks]), np.vstack([block.u for block in blocks])
+
+    results = estimator_for(fitted(*run("heater-board-normal")).document).run(*run("heater-board"))
+    assert set(results.cause[440:800]) == {"actuator:u1"}
+    assert set(results.cause[1202:1500]) == {"sensor:y2"}
+    assert begun(results.alarm) == 2
+    assert not results.alarm[1530:].any()
