@@ -30,4 +30,5 @@ class Controls:
 
 
 def _describe(simulation: SimulatedPlant, name: str) -> dict[str, Any]:
-    return {"name": name, "label": simulation.menu[name].label, "active": simulation.is_active(name)}
+    label, attack = simulation.menu[name]
+    return {"name": name, "on": attack.on, "label": label, "active": simulation.is_active(name)}

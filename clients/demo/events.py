@@ -1,10 +1,12 @@
 """Follows each plant's simulated truth and the service's verdict, and reports their changes as events."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 from ...estimators import Plant
-from ...service.alarms.cause_summary import size_of
+from ...service.alarms.cause_summary import Finding, note
+from ...service.alarms.episode_summary import present_symptoms
 from ..formatting import format_size
 from .simulated_plant import SimulatedPlant
 
@@ -14,7 +16,7 @@ _STEADY_QUIET = 10
 
 
 class Event(NamedTuple):
-    kind: Literal["truth", "alarm", "clear"]
+    kind: Literal["truth", "alarm", "symptom", "clear"]
     plant: str
     k: int
     text: str
@@ -31,6 +33,8 @@ class PlantTracker:
     _announced: str | None = None
     _latest: str | None = None
     _held: int = 0
+    _findings: dict[str, Finding] = field(default_factory=dict)
+    _told: set[tuple[str, str]] = field(default_factory=set)  # The episode's announced symptoms.
 
     @property
     def name(self) -> str:
@@ -38,7 +42,7 @@ class PlantTracker:
 
     @property
     def plant(self) -> Plant:
-        return self.simulation.scenario.plant
+        return self.simulation.plant
 
     def update(self, sample: dict[str, Any], result: dict[str, Any]) -> list[Event]:
         self.k = result["k"]
@@ -63,20 +67,37 @@ class PlantTracker:
         self._held = self._held + 1 if cause == self._latest else 1
         self._latest = cause
         if cause is None:
-            if self._announced is None or self._held < _STEADY_QUIET:
+            if self._held < _STEADY_QUIET:
+                return None
+            self._findings, self._told = {}, set()
+            if self._announced is None:
                 return None
             self._announced, self.alarm = None, ""
             return Event("clear", self.name, self.k, "back to normal")
+        note(self._findings, self.plant, result)
         if self._held < _STEADY_ALARM:
             return None
-        self.alarm = self._describe(cause, size_of(self.plant, cause, result))
-        if probability := (result["hypotheses"] or {}).get(cause):
-            self.alarm += f", p={probability:.3f}"
-        if cause == self._announced:
+        symptoms = present_symptoms(self._findings.values(), self.plant) or []
+        symptom = next(
+            (each for each in symptoms if cause == each.name or cause not in self.plant.channels), None
+        )
+        self.alarm = symptom.text if symptom else cause
+        if cause != self._announced:
+            self._announced = cause
+            return Event("alarm", self.name, self.k, f"ALARM {', '.join(self._details(cause, result))}")
+        if symptom is None or (symptom.name, symptom.kind) in self._told:
             return None
-        self._announced = cause
-        delay = f", {self.k - self._began} samples in" if cause == self._true_cause else ""
-        return Event("alarm", self.name, self.k, f"ALARM {self.alarm}{delay}")
+        self._told.add((symptom.name, symptom.kind))
+        return Event("symptom", self.name, self.k, symptom.text)
+
+    def _details(self, cause: str, result: dict[str, Any]) -> Iterator[str]:
+        yield cause
+        if probability := (result["hypotheses"] or {}).get(cause):
+            yield f"p={probability:.3f}"
+        if result["suspects"] and (suspect := result["suspects"][0]["name"]) != cause:
+            yield f"check {suspect}"
+        if cause == self._true_cause:
+            yield f"{self.k - self._began} samples in"
 
     def _describe(self, cause: str, size: float | None) -> str:
         return f"{cause} {format_size(self.plant, cause, size)}".rstrip()

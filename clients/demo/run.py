@@ -54,7 +54,8 @@ async def _run(port: int, data: Path, truth_log: TruthLog, steps: int, browser: 
     options = Options(site=site(Controls(resumed, truth_log)))
     async with running("127.0.0.1", port, data, options=options) as url, AsyncClient(url) as client:
         for name, simulation in simulations.items():
-            if next_k := (await client.put_plant(name, simulation.scenario.plant.document))["next_k"]:
+            # A plant that another version of the demo left in `data` starts a new revision.
+            if next_k := (await client.put_plant(name, simulation.plant.document, replace=True))["next_k"]:
                 simulation.resume(next_k, truth_log.state(name, next_k - 1))
             resumed[name] = simulation
         print(f"The dashboard is ready at {url} (API: {url}/docs)")

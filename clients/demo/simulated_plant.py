@@ -1,26 +1,33 @@
 """A simulated plant that runs a step at a time, under its scripted attacks or a viewer's."""
 
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
-from ...estimators import load_scenario
+from ...estimators import Plant, load_scenario, parse_plant
+from ...estimators.identification import Record, fit_plant
 from ...estimators.parsing.yaml_json import read_document
-from ...estimators.simulation.scenario import Attack
+from ...estimators.simulation.scenario import Attack, Scenario
 from ...estimators.simulation.simulator import Simulator
+from .menu import menu_of
 
 _HERE = Path(__file__).parent
-
-
-class AttackOption(NamedTuple):
-    label: str
-    attack: Attack
+_TRAINING_SEED = 1000
 
 
 class SimulatedPlant:
-    def __init__(self, name: str, menu: dict[str, dict[str, Any]]) -> None:
+    """`plant` is what the service is told, and `scenario.plant` what is simulated."""
+
+    def __init__(self, name: str, entry: dict[str, Any]) -> None:
         self.name = name
-        self.menu = {key: AttackOption(each.pop("label"), Attack(**each)) for key, each in menu.items()}
-        self.scenario = load_scenario(_HERE / "scenarios" / f"{name}.yaml")
+        stated = _scenario(name)
+        self.fitted = "fitted" in entry
+        self.plant = _fitted(name, entry["fitted"]) if self.fitted else stated.plant
+        document = stated.plant.document
+        real = parse_plant(document | {"model": document["model"] | entry.get("really", {})})
+        self.scenario = replace(stated, plant=real)
+        self.menu = menu_of(real, entry["attacks"])
         self.k = 0
         self._simulator = Simulator(self.scenario, self.scenario.seed)
         # The step at which each of a viewer's attacks began; None until a viewer takes control.
@@ -42,7 +49,7 @@ class SimulatedPlant:
         if self._launched is None:
             return dict(enumerate(self.scenario.attacks))
         return {
-            number: choice.attack.model_copy(update={"start": self._launched[name]})
+            number: choice.launched(self._launched[name], self.k)
             for number, (name, choice) in enumerate(self.menu.items(), len(self.scenario.attacks))
             if name in self._launched
         }
@@ -51,6 +58,8 @@ class SimulatedPlant:
         """The next sample, with its `truth`."""
         (sample,) = self._simulator.run(self.k, 1, self.attacks()).rows()
         self.k += 1
+        if self.fitted:
+            sample["truth"]["x"] = None  # The fitted model has states of its own.
         return sample
 
     def state(self) -> dict[str, Any]:
@@ -66,5 +75,22 @@ class SimulatedPlant:
 
 
 def load_simulated_plants() -> dict[str, SimulatedPlant]:
-    menus = cast(dict[str, dict[str, dict[str, Any]]], read_document(_HERE / "attacks.yaml"))
-    return {plant: SimulatedPlant(plant, menu) for plant, menu in menus.items()}
+    fleet = cast(dict[str, dict[str, Any]], read_document(_HERE / "fleet.yaml"))
+    return {name: SimulatedPlant(name, entry) for name, entry in fleet.items()}
+
+
+def _scenario(name: str) -> Scenario:
+    return load_scenario(_HERE / "scenarios" / f"{name}.yaml")
+
+
+@cache
+def _fitted(name: str, steps: int) -> Plant:
+    """As `loopwarden fit` makes it from a log, with the signals' units added."""
+    scenario = _scenario(name)
+    real, log = scenario.plant, Simulator(scenario, _TRAINING_SEED).run(0, steps, {})
+    record = Record(list(real.inputs.names), list(real.outputs.names), log.u, log.y, None, None)
+    document = fit_plant(record, real.period).document
+    for key, signals in (("inputs", real.inputs), ("outputs", real.outputs)):
+        entries = ({"name": each} if isinstance(each, str) else each for each in document[key])
+        document[key] = [each | {"unit": signal.unit} for each, signal in zip(entries, signals, strict=True)]
+    return parse_plant(document)

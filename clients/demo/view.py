@@ -11,7 +11,7 @@ from rich.text import Text
 
 from .events import Event, PlantTracker
 
-_STYLES = {"truth": "dim", "alarm": "bold red", "clear": "green"}
+_STYLES = {"truth": "dim", "alarm": "bold red", "symptom": "red", "clear": "green"}
 
 
 @contextmanager
@@ -46,7 +46,11 @@ def _table(trackers: Sequence[PlantTracker]) -> Table:
     table.add_column("Loopwarden says", width=28)
     for tracker in trackers:
         table.add_row(
-            Text.assemble((tracker.name, "bold"), "\n", (tracker.plant.kind, "dim")),
+            Text.assemble(
+                (tracker.name, "bold"),
+                "\n",
+                ("fitted from a log" if tracker.simulation.fitted else tracker.plant.kind, "dim"),
+            ),
             Text(tracker.attack, "yellow") if tracker.attack else Text("no attack", "dim"),
             Text(f"ALARM {tracker.alarm}", "bold red") if tracker.alarm else Text("normal", "green"),
         )

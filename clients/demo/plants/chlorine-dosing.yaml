@@ -17,4 +17,3 @@ model:
   Q: 0.00001
   R: 0.0004
   P0: 0.0001
-estimator: {kind: sample-mean}

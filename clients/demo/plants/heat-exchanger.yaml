@@ -20,4 +20,3 @@ modes:
   bypass_open:
     A: [[-0.05, 0], [0.15, -0.2]]
 ids: {detection_rate: 0.9, false_alarm_rate: 0.0001}
-estimator: {kind: switched-observer}

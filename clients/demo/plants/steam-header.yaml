@@ -17,4 +17,3 @@ model:
   Q: 0.0002
   R: 0.0025
   P0: 0.005
-estimator: {kind: filter-bank}

@@ -21,8 +21,4 @@ model:
   Q: [0.0000001, 0.0004]
   R: [0.00001, 0.01]
   P0: [0.00001, 0.01]
-estimator:
-  kind: attack-ekf
-  injection_rate: 0.05
-  injection_bound: [0.1, 5]
-  dos_rate: 0.02
+network: {missing_rate: 0.01}

@@ -3,11 +3,14 @@
 import { get, messageOf, send } from "../api.js";
 import { fill, h, setText } from "../dom.js";
 
-/** @typedef {{name: string, label: string, active: boolean}} Attack */
+/** @typedef {{name: string, on: string, label: string, active: boolean}} Attack */
 
 export class Attacks {
   element = h("div", { class: "attacks toolbar", role: "group", "aria-label": "Simulated attacks", hidden: true });
   #error = h("p", { class: "error", role: "alert" });
+  #target = h("select", { "aria-label": "What to attack", onchange: () => this.#show() });
+  /** @type {Attack[]} */
+  #attacks = [];
   /** @type {Map<string, HTMLButtonElement>} */
   #buttons = new Map();
   /** Counts the clicks, so that a reply requested before the latest click is ignored. */
@@ -24,16 +27,28 @@ export class Attacks {
     const changes = this.#changes;
     const { plants } = await get("/v1/demo", { signal, timeout: 5000 });
     if (changes !== this.#changes) return;
-    /** @type {Attack[]} */
-    const attacks = plants[this.#id]?.attacks ?? [];
-    if (this.#buttons.size === 0 && attacks.length > 0) {
-      for (const { name, label } of attacks) {
-        this.#buttons.set(name, h("button", { "data-attack": name, onclick: () => this.#toggle(name) }, label));
+    this.#attacks = plants[this.#id]?.attacks ?? [];
+    if (this.#buttons.size === 0 && this.#attacks.length > 0) {
+      for (const { name } of this.#attacks) {
+        this.#buttons.set(name, h("button", { "data-attack": name, onclick: () => this.#toggle(name) }));
       }
-      fill(this.element, h("span", { class: "muted" }, "Simulate an attack"), [...this.#buttons.values()], this.#error);
+      fill(this.#target, [...new Set(this.#attacks.map(({ on }) => on))].map((on) => h("option", null, on)));
+      const title = h("span", { class: "muted" }, "Simulate an attack on");
+      fill(this.element, title, this.#target, [...this.#buttons.values()], this.#error);
       this.element.hidden = false;
     }
-    for (const { name, active } of attacks) this.#buttons.get(name)?.setAttribute("aria-pressed", String(active));
+    this.#show();
+  }
+
+  /** The attacks on the chosen channel, and those on others that are running. */
+  #show() {
+    for (const { name, on, label, active } of this.#attacks) {
+      const [button, chosen] = [this.#buttons.get(name), on === this.#target.value];
+      if (!button) continue;
+      setText(button, chosen ? label : `${label} (${on})`);
+      button.hidden = !(chosen || active);
+      button.setAttribute("aria-pressed", String(active));
+    }
   }
 
   /** @param {string} name */
