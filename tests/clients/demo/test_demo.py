@@ -48,9 +48,11 @@ def test_each_attack_of_the_first_five_minutes_is_named_and_cleared_and_nothing_
     begins = [k for k, (before, now) in enumerate(pairwise(causes), 1) if now and not before]
     kinds = ["truth", "alarm", "truth", "clear"] * len(begins)
     assert len(begins) >= 2
-    # While evidence gathers, an alarm may name another cause first.
-    told = [event.kind for event in events if event.kind != "symptom"]
-    told = [kind for before, kind in pairwise([None, *told]) if (before, kind) != ("alarm", "alarm")]
+    told, alarmed = [], False
+    for event in events:  # As an attack begins or ends, its alarm may change its cause.
+        if event.kind != "symptom" and not (alarmed and event.kind == "alarm"):
+            told.append(event.kind)
+        alarmed = event.kind == "alarm" or (alarmed and event.kind != "clear")
     assert told == (kinds[:-2] if causes[-1] else kinds)
     for k in begins:
         *_, alarm = (event for event in events if event.kind == "alarm" and k <= event.k <= k + 30)
