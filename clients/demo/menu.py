@@ -19,13 +19,16 @@ class AttackOption(NamedTuple):
     def launched(self, start: int, k: int) -> Attack:
         """As it acts at step `k`."""
         if self.attack.shape == "ramp" and k - start > _DRIFT_STEPS:
-            return Attack(on=self.attack.on, size=self.attack.size * _DRIFT_STEPS, start=start)
+            held = {"shape": "constant", "size": self.attack.size * _DRIFT_STEPS, "start": start}
+            return self.attack.model_copy(update=held)
         return self.attack.model_copy(update={"start": start})
 
 
 def menu_of(plant: Plant, sizes: Mapping[str, Mapping[str, float]]) -> dict[str, AttackOption]:
     """By names such as `step-level1`. `sizes` has each channel's `step` and `replace`."""
-    menu = {f"mode-{name}": AttackOption("Switch to it", Attack(on=f"mode:{name}")) for name in plant.modes}
+    menu = {}
+    for name in plant.modes:
+        menu[f"mode-{name}"] = AttackOption("Switch to it", Attack.model_validate({"on": f"mode:{name}"}))
     for channel, size in sizes.items():
         for kind, label, keys in _kinds(plant, channel, size["step"], size["replace"]):
             menu[f"{kind}-{channel.partition(':')[2]}"] = AttackOption(label, Attack(on=channel, **keys))

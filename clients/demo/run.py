@@ -53,11 +53,22 @@ async def _run(port: int, data: Path, truth_log: TruthLog, steps: int, browser: 
     resumed: dict[str, SimulatedPlant] = {}  # Listed only once resumed, or their attacks would show as off.
     options = Options(site=site(Controls(resumed, truth_log)))
     async with running("127.0.0.1", port, data, options=options) as url, AsyncClient(url) as client:
-        for name, simulation in simulations.items():
+
+        async def add(simulation: SimulatedPlant) -> None:
+            name, plant = simulation.name, await asyncio.to_thread(lambda: simulation.plant)
             # A plant that another version of the demo left in `data` starts a new revision.
-            if next_k := (await client.put_plant(name, simulation.plant.document, replace=True))["next_k"]:
+            if next_k := (await client.put_plant(name, plant.document, replace=True))["next_k"]:
                 simulation.resume(next_k, truth_log.state(name, next_k - 1))
             resumed[name] = simulation
+
+        async def stream(tracker: PlantTracker, report: Callable[[list[Event]], None]) -> None:
+            if tracker.simulation.fitted:  # The others need not wait for the fit.
+                await add(tracker.simulation)
+            await _feed(client, tracker, _samples(tracker.simulation, truth_log, steps), report)
+
+        for simulation in simulations.values():
+            if not simulation.fitted:
+                await add(simulation)
         print(f"The dashboard is ready at {url} (API: {url}/docs)")
         print(f"Streaming {len(trackers)} simulated plants, {RATE} samples a second each. Ctrl-C stops.")
         print("The service sees only commands and readings.")
@@ -67,8 +78,7 @@ async def _run(port: int, data: Path, truth_log: TruthLog, steps: int, browser: 
         with show(trackers) as report:
             async with asyncio.TaskGroup() as tasks:
                 for tracker in trackers:
-                    samples = _samples(tracker.simulation, truth_log, steps)
-                    tasks.create_task(_feed(client, tracker, samples, report))
+                    tasks.create_task(stream(tracker, report))
 
 
 async def _samples(plant: SimulatedPlant, truth_log: TruthLog, steps: int) -> AsyncIterator[dict[str, Any]]:

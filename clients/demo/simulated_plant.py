@@ -23,7 +23,7 @@ class SimulatedPlant:
         self.name = name
         stated = _scenario(name)
         self.fitted = "fitted" in entry
-        self.plant = _fitted(name, entry["fitted"]) if self.fitted else stated.plant
+        self._stated, self._training_steps = stated.plant, entry.get("fitted")
         document = stated.plant.document
         real = parse_plant(document | {"model": document["model"] | entry.get("really", {})})
         self.scenario = replace(stated, plant=real)
@@ -32,6 +32,11 @@ class SimulatedPlant:
         self._simulator = Simulator(self.scenario, self.scenario.seed)
         # The step at which each of a viewer's attacks began; None until a viewer takes control.
         self._launched: dict[str, int] | None = None
+
+    @property
+    def plant(self) -> Plant:
+        """A fitted one takes seconds the first time."""
+        return _fitted(self.name, self._training_steps) if self.fitted else self._stated
 
     def is_active(self, name: str) -> bool:
         return name in (self._launched or ())

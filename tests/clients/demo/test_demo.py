@@ -23,6 +23,7 @@ from loopwarden.clients.demo.simulated_plant import load_simulated_plants
 from loopwarden.estimators import simulate
 from loopwarden.service.pipeline.pipeline import Pipeline
 from support.command import loopwarden, started
+from support.receivers import until
 
 posix = pytest.mark.skipif(os.name == "nt", reason="sends POSIX signals")
 
@@ -178,8 +179,8 @@ def test_ctrl_c_ends_the_demo_cleanly_and_removes_its_data(tmp_path):
         "demo", "--port", 0, env=os.environ | {"TMPDIR": str(tmp_path)}, preexec_fn=hear_ctrl_c
     ) as process:
         url = re.search(r"http://127\.0\.0\.1:\d+", process.stdout.readline())[0]
-        plants = httpx.get(f"{url}/v1/plants", trust_env=False).json()["plants"]
-        assert {plant["id"] for plant in plants} == set(PLANTS)
+        listed = partial(httpx.get, f"{url}/v1/plants", trust_env=False)
+        until(lambda: {plant["id"] for plant in listed().json()["plants"]} == set(PLANTS))
         assert any(tmp_path.iterdir())
         process.send_signal(signal.SIGINT)
         assert process.wait(timeout=30) == 0
