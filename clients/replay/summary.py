@@ -17,7 +17,7 @@ class Summary:
         self._plant = plant
         self._episodes = Episodes(plant)
         self._spacing = Spacing(plant.period)
-        self._restarts = 0
+        self._restarts = self._blind = 0
 
     @property
     def alarmed(self) -> bool:
@@ -36,11 +36,17 @@ class Summary:
         repeats = self._spacing.repeats
         self._spacing.add(result)
         self._restarts += bool(result.get("restarted")) and repeats == self._spacing.repeats
+        self._blind += result.get("cause") == "blind" and repeats == self._spacing.repeats
 
     def notes(self) -> list[str]:
         notes = self._spacing.notes()
         if self._restarts:
             notes.append(f"the estimator started afresh at {counted(self._restarts, 'sample')} (`restarted`)")
+        if self._blind:
+            notes.append(
+                f"the plant could not be judged in {counted(self._blind, 'sample')} (`blind`); look for "
+                "fault values such as -9999, for missing readings, or for a model that is far off"
+            )
         if count := self._episodes.unfamiliar_samples:
             names = ", ".join(name for name, _ in self._episodes.unfamiliar.most_common())
             notes.append(

@@ -15,6 +15,7 @@ SHELL = Shell("page.html", "report.js")
 
 _COLUMNS = ("Episode", "Cause", "From", "To", "Samples", "Lasted")
 _CAUSES_NAMED = 3  # in a row of the table
+_NO_CULPRIT = {"unexplained": "unexplained", "blind": "because the plant could not be judged"}
 _SUSPECTS_NAMED = 3  # in the verdict
 
 
@@ -40,7 +41,7 @@ def verdict(recording: Recording) -> str:
         return f"No alarm in {counted(samples, 'sample')}."
     cause = recording.alarms_by_cause.most_common(1)[0][0]
     still_on = any(finding.last == episodes.last for finding in episodes.kept[-1].findings.values())
-    blame = "unexplained" if cause == "unexplained" else f"put down to {cause}"
+    blame = _NO_CULPRIT.get(cause, f"put down to {cause}")
     suspects = ", ".join(suspect.name for suspect in recording.suspects()[:_SUSPECTS_NAMED])
     return (
         f"{episodes.alarmed:,} of {counted(samples, 'sample')} in alarm "

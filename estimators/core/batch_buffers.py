@@ -20,6 +20,7 @@ class BatchBuffers:
         self.lines = lines
         # For each sample and command: it is delayed, and was sent before the first sample or in a gap.
         self.unknown_commands: Flags | None = None
+        self.restarts = np.zeros(count, np.int64)  # Why the filter began again, in the watchdog's terms.
         self.batch = SampleBatch(
             np.empty((count, m)),
             np.empty((count + 1, q)),
@@ -28,7 +29,7 @@ class BatchBuffers:
         )
         disturbances, biases = q * layout.disturbance, m * layout.sensor_bias
         widths = [n, n, disturbances, disturbances, biases, m * layout.expected, m * layout.expected]
-        widths += [len(layout.hypotheses), (q + m) * layout.suspects]
+        widths += [len(layout.hypotheses), q + m]
         fields: list[Any] = [np.zeros((count, width)) for width in widths]
         fields += [np.zeros(count), np.zeros(count), np.full(count, NO_CAUSE), np.zeros(count)]
         fields.append(np.zeros((count, q * layout.unfamiliar), np.bool_))
@@ -46,7 +47,7 @@ class BatchBuffers:
             cause=np.full(count, None, object),
             onset=out.age,
             restarted=np.zeros(count, np.bool_),
-            suspects=dict(zip(plant.channels, out.suspicion.T, strict=True)) if layout.suspects else None,
+            suspects=dict(zip(plant.channels, out.suspicion.T, strict=True)),
             unfamiliar=dict(zip(plant.inputs.names, out.unfamiliar.T, strict=True))
             if layout.unfamiliar
             else None,

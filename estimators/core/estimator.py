@@ -3,34 +3,33 @@
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats
+from ..arrays import Flags, Floats
 from ..errors import PlantError
-from ..kernels.compile import kernel
 from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
 from ..plant.schema import Settings
-from . import gap_uncertainty
+from . import gap_uncertainty, watchdog
 from .batch_buffers import BatchBuffers
 from .conditioning import Conditioner
+from .fault_values import COMMAND_RETURNS, FAULT_ENDS, LEAP_BEGINS, SPIKE_ENDS, FaultValues, Marks
 from .input_hold import InputHold, hold
-from .limits import LARGEST_VALUE
-from .results import NO_CAUSE, Output, ResultLayout, Results
+from .network import Network, NetworkState
+from .restarts import RestartPoints
+from .results import Output, ResultLayout, Results
 from .sample_batch import SampleBatch
 from .sample_validation import SampleValidator
 from .snapshots import Arrays, Snapshot, refusing_damage
 from .symptoms import SymptomTracker
 
-# Variances, as multiples of `gap_uncertainty.state_scale`.
-_WIDE = 1e6
-_WIDE_IF_NONLINEAR = 1e2  # A linearisation does not hold over a wider range.
-_DIVERGED = 1e14
+_SHARED_VERSIONS = 1  # Added to every `snapshot_version`. Goes up when `_remembered` itself gains a key.
 
 
 class Estimator(ABC):
@@ -41,22 +40,27 @@ class Estimator(ABC):
 
     settings_type: ClassVar[type[Settings]]
     snapshot_version: ClassVar[int]  # Goes up when `_memory` gains a key.
+    judges_by_filter: ClassVar[bool] = True  # Else its verdict holds whatever becomes of the states.
+    corrects_state: ClassVar[bool] = True  # Else no reading, however wrong, moves its estimate.
 
     def __init__(self, plant: Plant, layout: ResultLayout) -> None:
         self.plant = plant
-        self._layout = layout
+        self._set_layout(layout)
         self._validator = SampleValidator(
             len(plant.inputs), len(plant.outputs), plant.network.channels == "single"
         )
         self._dynamics, self._nonlinear, self._process_noise = plant.dynamics.kernel_arrays()
-        self._scale = gap_uncertainty.state_scale(plant.model)
-        self._limits = _DIVERGED * self._scale
+        self._restarts = RestartPoints(plant)
+        self._scale, self._limits = self._restarts.scale, self._restarts.limits
+        self._fault_values = FaultValues(plant)
         self._conditioner = Conditioner.of(plant)
         self._symptoms = SymptomTracker(plant) if layout.suspects else None
         self._input_hold = InputHold.at_rest(plant.model.u0)
         self._steps = np.full(2, -1, dtype=np.int64)  # The first k and the latest.
-        self._origin = plant.model.x0.copy()
-        self._restart_point = plant.model.x0.copy()  # The latest estimate, where a restart begins.
+
+    def _set_layout(self, layout: ResultLayout) -> None:
+        self._layout = layout._replace(causes=[*layout.causes, *watchdog.CAUSES])
+        self._watchdog = watchdog.Watchdog(self.plant, self._layout, self.judges_by_filter)
 
     @property
     def next_k(self) -> int | None:
@@ -89,21 +93,38 @@ class Estimator(ABC):
         self._run(buffers)
         return buffers.results.rows()
 
+    def set_sensors_out(self, names: Collection[str]) -> None:
+        """From now on just these sensors are out of service. Their readings must be given as missing."""
+        out = np.array([name in names for name in self.plant.outputs.names])
+        taken_out, q = out & ~self._watchdog.sensors_out, len(self.plant.inputs)
+        self._watchdog.set_sensors_out(out)
+        self._excuse_losses()
+        for channel in (q + np.flatnonzero(taken_out)).tolist():
+            blamed = self._watchdog.release(channel)
+            if self._fault_values.forget(channel) and self.corrects_state:
+                self._begin(self._restarts.before_leap, self._restarts.covariance())
+            elif blamed and self.judges_by_filter:
+                x, P = (array.copy() for array in self._belief())
+                # A method that did not estimate the sensor's error has taken some of it for the state.
+                self._begin(x, P if self._layout.sensor_bias else self._restarts.covariance())
+            self._forget_sensor(channel, blamed)
+
     def snapshot(self) -> bytes:
         """Everything that the estimator remembers, as versioned JSON."""
-        content = Snapshot(self.snapshot_version, self._labels(), self._remembered())
+        content = Snapshot(self.snapshot_version + _SHARED_VERSIONS, self._labels(), self._remembered())
         return content.encode(self.plant.kind, self._fingerprint)
 
     def restore(self, snapshot: bytes) -> None:
         """Return to a snapshot taken with the same plant file, or raise `SnapshotError`."""
-        arrays = self._remembered()
+        arrays, version = self._remembered(), self.snapshot_version + _SHARED_VERSIONS
         with refusing_damage():
             stored = Snapshot.decode(snapshot, self.plant.kind, self._fingerprint, arrays)
             self._migrate(stored)
-            if stored.version < self.snapshot_version:  # Arrays that were added since start fresh.
+            if stored.version < version:  # Arrays that were added since start fresh.
                 fresh = type(self)(self.plant)._remembered()  # type: ignore[call-arg]
                 stored = stored._replace(arrays=fresh | stored.arrays)
-            stored.copy_into(arrays, self.snapshot_version)
+            stored.copy_into(arrays, version)
+        self._excuse_losses()
 
     @abstractmethod
     def _memory(self) -> Arrays:
@@ -115,6 +136,13 @@ class Estimator(ABC):
 
     def _migrate(self, stored: Snapshot) -> None:  # noqa: B027
         """Change the arrays of another release's snapshot to fit this estimator, which stays as it is."""
+
+    def _losses(self) -> tuple[Network, NetworkState] | None:
+        """What the method counts lost packets with, if it does."""
+        return None
+
+    def _forget_sensor(self, channel: int, blamed: bool) -> None:  # noqa: B027
+        """Drop what `_begin` leaves of a sensor that goes out of service. If `blamed`, end its alarm too."""
 
     @abstractmethod
     def _begin(self, x: Floats, P: Floats) -> None:
@@ -139,29 +167,32 @@ class Estimator(ABC):
         self._validator.check_values(
             buffers.lines, self._steps.item(1) + 1, buffers.results.k, buffers.batch.y
         )
-        start, count = 0, len(buffers.lines)
-        if self._conditioner:
-            start = self._run_conditioned(self._conditioner, buffers)
+        conditioned = self._conditioner and self._conditioner.apply(buffers.lines)
+        marks = self._fault_values.mark(buffers.lines)
+        start, count = (
+            self._run_conditioned(buffers, marks, *conditioned) if conditioned else 0,
+            len(marks.events),
+        )
         while start < count:
-            start = self._run_segment(buffers, start, count)
+            start = self._run_segment(buffers, marks, start, count)
+        self._watchdog.review(buffers.results.k, buffers.lines, buffers.restarts, marks, buffers.out)
         if self._symptoms and buffers.results.symptoms is not None:
             self._symptoms.describe(buffers.lines, buffers.out, buffers.results.symptoms)
         buffers.finish(self._steps.item(0))
 
-    def _run_conditioned(self, conditioner: Conditioner, buffers: BatchBuffers) -> int:
-        """Apply the signals' keys, and take samples until no command is unknown. Returns how many."""
-        unknown, newest = conditioner.apply(buffers.lines)
+    def _run_conditioned(self, buffers: BatchBuffers, marks: Marks, unknown: Flags, newest: Floats) -> int:
+        """Take conditioned samples until no command is unknown. Returns how many."""
         buffers.batch.y[:], buffers.unknown_commands = buffers.lines[:, self._validator.y], unknown
         start, commands = 0, self._input_hold
         for row in np.flatnonzero(unknown.any(axis=1)).tolist():
             while start <= row:
-                start = self._run_segment(buffers, start, row + 1)
+                start = self._run_segment(buffers, marks, start, row + 1)
             commands.variance[:] = np.maximum(
                 commands.variance, unknown[row] * commands.reach(newest[row]) ** 2
             )
         return start
 
-    def _run_segment(self, buffers: BatchBuffers, start: int, stop: int) -> int:
+    def _run_segment(self, buffers: BatchBuffers, marks: Marks, start: int, stop: int) -> int:
         """Take samples from `start` while the process noise stays the same. Returns where it stopped."""
         k, latest = buffers.results.k, self._steps.item(1)
         first = latest < 0
@@ -176,6 +207,10 @@ class Estimator(ABC):
             extra_noise = B * self._input_hold.variance @ B.T
         if extra_noise is not None and (missed or not self.plant.dynamics.is_linear):
             stop = start + 1  # That noise is right for this one step only.
+        if marks.cuts:
+            first |= self._mind_leap(buffers, marks.events.item(start), start)
+            if (following := bisect_right(marks.cuts, start)) < len(marks.cuts):
+                stop = min(stop, marks.cuts[following])
         stop = hold(self._input_hold, buffers.lines, start, stop, buffers.batch)
         if extra_noise is None:
             self._run_guarded(buffers, start, stop, first)
@@ -186,6 +221,33 @@ class Estimator(ABC):
             self._process_noise[:] = usual
         self._steps[1] = k.item(stop - 1)
         return stop
+
+    def _mind_leap(self, buffers: BatchBuffers, event: int, row: int) -> bool:
+        """After a huge fault value, go back to the estimate from before it. Returns whether it did."""
+        points = self._restarts
+        if event & LEAP_BEGINS:
+            points.before_leap[:] = points.latest
+        if not event & (FAULT_ENDS | SPIKE_ENDS):
+            return False
+        if event & COMMAND_RETURNS:  # Else every later gap would allow for such a command.
+            commands = self._input_hold
+            commands.lowest[commands.lowest == commands.held] = np.inf
+            commands.highest[commands.highest == commands.held] = -np.inf
+        if not ((event & FAULT_ENDS and self.corrects_state) or points.is_dragged(self._belief()[0])):
+            return False
+        y, u = (buffers.lines[row, part] for part in (self._validator.y, self._validator.u))
+        u = np.where(np.isnan(u), self._input_hold.held, u)
+        self._begin(points.before_leap, points.covariance_since_leap(y, u))
+        buffers.results.restarted[row], buffers.restarts[row] = True, watchdog.RECOVERED
+        return True
+
+    def _excuse_losses(self) -> None:
+        """The readings of a sensor that is out of service are not lost."""
+        if losses := self._losses():
+            out = np.append(np.zeros(len(self.plant.inputs), np.bool_), self._watchdog.sensors_out)
+            network, (_, sums, ages, blocked) = losses
+            network.losses[:] = np.where(out[:, None], 0, Network.of(self.plant).losses)
+            sums[out], ages[out], blocked[out] = 0, 0, False
 
     def _cross_gap(self, missed: int, line: Floats) -> Floats | None:
         """Predict up to the step before this sample. Returns the covariance that unseen commands add."""
@@ -212,31 +274,30 @@ class Estimator(ABC):
 
     def _run_guarded(self, buffers: BatchBuffers, start: int, stop: int, first: bool) -> None:
         """Run the kernel. Where it diverges, begin again from the latest estimate with a wide covariance."""
-        batch, out = buffers.batch, buffers.out
+        batch, out, points = buffers.batch, buffers.out, self._restarts
         at = start + self._filter(batch.part(start, stop), out.part(start, stop), first)
         while at < stop:
-            buffers.results.restarted[at] = True
-            wide = np.diag((_WIDE if self.plant.dynamics.is_linear else _WIDE_IF_NONLINEAR) * self._scale)
+            buffers.results.restarted[at], buffers.restarts[at] = True, watchdog.DIVERGED
+            wide = points.covariance()
             if at:
-                _save_restart_point(
-                    self._restart_point, out.x, out.x_variance, at - 1, self._scale, self._origin
-                )
-            self._begin(self._restart_point, wide)
+                points.note(out, at - 1)
+            self._begin(points.latest, wide)
             further = self._filter(batch.part(at, stop), out.part(at, stop), True)
             if not further:  # The sample itself breaks the filter, so go on without its readings.
                 self._begin(self.plant.model.x0, wide)
-                batch.y[at] = np.nan
+                batch.y[at], buffers.restarts[at] = np.nan, watchdog.FAILED
                 further = self._filter(batch.part(at, stop), out.part(at, stop), True)
             if not further:  # So does its command.
-                _write_unknown_result(out, at, self._origin, np.diag(wide))
+                points.write_unknown_result(out, at)
             at += max(further, 1)
-        _save_restart_point(self._restart_point, out.x, out.x_variance, stop - 1, self._scale, self._origin)
+        points.note(out, stop - 1)
 
     def _remembered(self) -> Arrays:
         commands = self._input_hold
         return {
             "steps": self._steps,
-            "anchor": self._restart_point,
+            "anchor": self._restarts.latest,
+            "leaps.anchor": self._restarts.before_leap,
             "commands.held": commands.held,
             "commands.arrived": commands.arrived,
             "commands.ids": commands.ids,
@@ -245,27 +306,11 @@ class Estimator(ABC):
             "commands.doubt": commands.variance,
             **(self._conditioner.memory() if self._conditioner else {}),
             **(self._symptoms.memory() if self._symptoms else {}),
+            **self._fault_values.memory(),
+            **self._watchdog.memory(),
             **self._memory(),
         }
 
     @cached_property
     def _fingerprint(self) -> str:
         return hashlib.sha256(json.dumps(self.plant.document, sort_keys=True).encode()).hexdigest()
-
-
-def _write_unknown_result(out: Output, row: int, x: Floats, variance: Floats) -> None:
-    """Overwrite what the kernel left for a sample that the filter could not take."""
-    out.x[row], out.x_variance[row] = x, variance
-    out.disturbance[row] = out.disturbance_variance[row] = out.sensor_bias[row] = np.nan
-    out.probabilities[row] = np.arange(out.probabilities.shape[1]) == 0
-    out.freedom[row], out.cause[row] = 0, NO_CAUSE
-
-
-@kernel
-def _save_restart_point(
-    point: Floats, x: Floats, variance: Floats, row: int, scale: Floats, x0: Floats
-) -> None:
-    """Note where a restart would begin: at the estimate, or at x0 for a state that is already lost."""
-    for i in range(len(point)):
-        known = variance[row, i] < _WIDE * scale[i] and abs(x[row, i]) < LARGEST_VALUE
-        point[i] = x[row, i] if known else x0[i]

@@ -68,6 +68,7 @@ class SampleMean(SingleFilter[State]):
 
     settings_type = SampleMeanSettings
     snapshot_version = 1
+    corrects_state = False
     snapshot_keys = ("x", "P", "averages", "variances", "cross", "scores", "ages", "alarm_age")
 
     def __init__(self, plant: Plant) -> None:

@@ -137,6 +137,7 @@ class Network(Section):
     missing_rate: Share | None = Field(
         default=None, description="The usual share of readings that are missing."
     )
+    dropout_alarm: bool = Field(default=True, description="Whether a sensor that stops raises an alarm.")
 
 
 class IdsRates(Section):

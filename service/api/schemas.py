@@ -80,7 +80,7 @@ class Result(BaseModel):
     disturbance: list[float | None] | None = Field(description="Added to each command from k-1 to k.")
     disturbance_std: list[float | None] | None
     sensor_bias: list[float | None] | None = Field(description="Added to each reading now.")
-    hypotheses: dict[str, float] | None = Field(description="Probabilities that sum to one.")
+    hypotheses: dict[str, float | None] | None = Field(description="Probabilities that sum to one.")
     p_value: float | None = Field(description="How well the likeliest hypothesis fits this sample.")
     alarm: bool
     cause: str | None = Field(description="With an alarm, its likeliest cause.", examples=["actuator:pump"])

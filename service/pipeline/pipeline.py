@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 import orjson
@@ -20,10 +21,6 @@ REPEAT_WINDOW = 1024
 
 _SNAPSHOT_FORMAT = 1
 
-# The estimator counts the readings of a sensor that is out of service as lost, and takes some tens of
-# samples to forget them.
-_SETTLING_SAMPLES = 100
-
 
 class Pipeline:
     """One revision of one plant: its place in time, and its estimator."""
@@ -33,7 +30,7 @@ class Pipeline:
         self.revision = revision
         self.timeline = Timeline(plant.period, sets_ids=bool(plant.ids_rules))
         self._estimator = create_estimator(plant)
-        self._settling = 0
+        self._sensors_out: tuple[str, ...] | None = ()  # As the estimator was last told. None if unknown.
 
     @property
     def next_k(self) -> int | None:
@@ -69,18 +66,21 @@ class Pipeline:
 
     def estimate(self, entries: Sequence[PlacedSample]) -> list[dict[str, Any]]:
         """Run the estimator over entries that the timeline has just placed."""
-        if not entries:
-            return []
+        rows = []
         try:
-            rows = self._estimator.run_lines(list(map(self._line, entries)))
+            for sensors, run in groupby(entries, _sensors_out):
+                if sensors != self._sensors_out:
+                    self._estimator.set_sensors_out(sensors)
+                    self._sensors_out = sensors
+                rows += self._estimator.run_lines(list(map(self._line, run)))
         except SampleError as error:
             raise InvalidSample(str(error)) from error
         for row, entry in zip(rows, entries, strict=True):
             sample = entry.sample
             row["t"] = sample.t
             row["revision"] = self.revision
-            if sample.out is not None or self._settling:
-                self._suppress_alarm(row, sample.out or Outages(False, ()))
+            if sample.out is not None:
+                self._suppress_alarm(row, sample.out)
         return rows
 
     def _line(self, entry: PlacedSample) -> list[float | None]:
@@ -94,9 +94,6 @@ class Pipeline:
         suppressed = [f"sensor:{name}" for name in out.sensors]
         for key in ("suspects", "symptoms"):
             row[key] = [each for each in row[key] or () if each["name"] not in suppressed] or None
-        if out.sensors or self._settling:
-            suppressed.append("dos:readings")
-        self._settling = _SETTLING_SAMPLES if out.sensors else max(self._settling - 1, 0)
         if not out.plant and row["cause"] not in suppressed:
             return
         # A verdict can stay on a sensor that is no longer read, and must not hide a misfit of the others.
@@ -112,7 +109,7 @@ class Pipeline:
 
     def snapshot(self) -> bytes:
         """A line of JSON with the position, then the estimator's own snapshot."""
-        header = {"format": _SNAPSHOT_FORMAT, "settling": self._settling, **self.timeline.position._asdict()}
+        header = {"format": _SNAPSHOT_FORMAT, **self.timeline.position._asdict()}
         return orjson.dumps(header) + b"\n" + self._estimator.snapshot()
 
     def restore(self, snapshot: bytes) -> None:
@@ -121,12 +118,16 @@ class Pipeline:
         try:
             header = orjson.loads(line)
             version = header.pop("format")
-            settling = header.pop("settling", 0)
+            header.pop("settling", None)  # Version 0.1.0 wrote it.
             position = Position(**header)
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise SnapshotError("the snapshot's header is damaged") from error
         if version != _SNAPSHOT_FORMAT:
             raise SnapshotError(f"expected snapshot format {_SNAPSHOT_FORMAT}, got {version!r}")
         self._estimator.restore(state)
-        self.timeline.position, self._settling = position, settling
-        self.timeline.forget()
+        self.timeline.resume(position)
+        self._sensors_out = None
+
+
+def _sensors_out(entry: PlacedSample) -> tuple[str, ...]:
+    return () if entry.sample.out is None else entry.sample.out.sensors

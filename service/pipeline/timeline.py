@@ -9,6 +9,8 @@ from ..errors import InvalidSample, RefusedSample, SampleConflict, quote
 from .samples import Sample
 from .time_grid import nearest_slot
 
+_JUMP = 100  # Periods.
+
 
 @dataclass(slots=True)
 class PlacedSample:
@@ -40,13 +42,14 @@ class Timeline:
         """Where the server `sets_ids`, a repeat need not carry the flag that its original was given."""
         self._sets_ids = sets_ids
         self.position = Position()
+        self._previous = Position()  # Before the latest sample.
         self._period = period
         self._by_k: dict[int, PlacedSample] = {}
         self._by_time: dict[float, PlacedSample] = {}
 
     def place(self, samples: Sequence[Sample]) -> tuple[list[PlacedSample], list[PlacedSample]]:
         """Take all the samples or none. Returns an entry for each, and those entries that are new."""
-        start = self.position
+        start, previous = self.position, self._previous
         earlier_times: dict[float, PlacedSample | None] = {}
         entries: list[PlacedSample] = []
         new: list[PlacedSample] = []
@@ -55,6 +58,7 @@ class Timeline:
                 if self.position.has_passed(sample):
                     entries.append(self._original(sample))
                     continue
+                previous = self.position
                 entry = self._advance(sample)
                 self._by_k[entry.k] = entry
                 if sample.seconds is not None:
@@ -68,13 +72,38 @@ class Timeline:
             self.remember(entry for entry in earlier_times.values() if entry is not None)
             error.index, error.next_k = len(entries), start.next_k
             raise
+        self._previous = previous
         return entries, new
+
+    @property
+    def has_just_jumped(self) -> bool:
+        """Whether the latest sample lay far beyond the one before it."""
+        return self._is_far_ahead_of(self._previous.next_k, self._previous.seconds)
+
+    def is_stranded(self, sample: Sample) -> bool:
+        """Whether only the latest sample stands in this one's way, from far ahead."""
+        previous, seconds = self._previous, sample.seconds
+        earlier = seconds is not None and previous.seconds is not None and seconds < previous.seconds
+        return not (earlier or previous.has_passed(sample)) and self._is_far_ahead_of(sample.k, seconds)
+
+    def _is_far_ahead_of(self, k: int | None, seconds: float | None) -> bool:
+        now = self.position
+        if k is not None and now.next_k is not None and now.next_k - k > _JUMP:
+            return True
+        return (
+            seconds is not None and now.seconds is not None and now.seconds - seconds > _JUMP * self._period
+        )
 
     def rewind(self, position: Position, new: Iterable[PlacedSample]) -> None:
         """Undo a `place` that began at `position`."""
         self.position = position
         for entry in new:
             self._drop(entry)
+
+    def resume(self, position: Position) -> None:
+        """Go on from a snapshot."""
+        self.position = self._previous = position
+        self.forget()
 
     def remember(self, entries: Iterable[PlacedSample]) -> None:
         """Add past entries, oldest first."""

@@ -67,7 +67,7 @@ class FilterBank(Estimator):
         extra = max(len(each.deviations) for each in hypotheses)
         self._models = models = [augmented(each, extra) for each in filters]
         lagged = all(model.reads_like(models[0]) for model in models)
-        self._layout = ResultLayout(causes=names, hypotheses=names, sensor_bias=not lagged)
+        self._set_layout(ResultLayout(causes=names, hypotheses=names, sensor_bias=not lagged))
 
         self._transitions, self._prior, odds = _chances(plant, settings, families)
         fresh = np.zeros((count, extra)), np.array([np.diag(model.P0)[n:] for model in models])

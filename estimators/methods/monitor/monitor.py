@@ -54,6 +54,7 @@ class Monitor(Estimator):
         self._switching = Switching.of(plant)
         self._traffic = NetworkState.allocate(q + m)
         window, network = EwmaAlarm.of(settings.window), Network.of(plant)
+        self._network = network
         self._design = self._nonlinear, self._dynamics, self._bank, self._limits, window, network
         work, scratch = Workspace.allocate(n, m), Scratch.allocate(len(kinds), n, q, m)
         self._arrays = self._filters, self._sensors, self._switching, self._traffic, work, scratch
@@ -61,6 +62,9 @@ class Monitor(Estimator):
 
     def _memory(self) -> Arrays:
         return stored_arrays(self._filters.trimmed(), self._sensors, self._traffic, self._switching.bank)
+
+    def _losses(self) -> tuple[Network, NetworkState]:
+        return self._network, self._traffic
 
     def _labels(self) -> dict[str, list[str]]:
         return self._row_labels

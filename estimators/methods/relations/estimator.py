@@ -34,6 +34,7 @@ class Relations(Estimator):
 
     settings_type = RelationsSettings
     snapshot_version = 1
+    judges_by_filter = False
     example: ClassVar[dict[str, Any]] = {
         "inputs": ["u"],
         "estimator": {
@@ -67,12 +68,30 @@ class Relations(Estimator):
         self._design = build_design(plant.settings, plant.inputs.names, plant.outputs.names)
         self._state, self._scratch = State.allocate(self._design), Scratch.allocate(self._design)
         self._network, self._traffic = Network.of(plant), NetworkState.allocate(len(plant.channels))
+        self._fault_values.trust_ranges(self._design.profiles.low, self._design.profiles.high)
         self._x, self._P = plant.model.x0.copy(), plant.model.P0.copy()
         self._work = Workspace.allocate(len(plant.states), len(plant.outputs))
 
     def _memory(self) -> Arrays:
         traffic = dict(zip(("ids_ratio", "loss_sums", "loss_ages", "blocked"), self._traffic, strict=True))
         return {"x": self._x, "P": self._P, **traffic, **self._state.arrays()}
+
+    def _losses(self) -> tuple[Network, NetworkState]:
+        return self._network, self._traffic
+
+    def _forget_sensor(self, channel: int, blamed: bool) -> None:
+        """Its past becomes unknown, and the checks that read it begin afresh."""
+        state, fresh, terms = self._state, State.allocate(self._design), self._design.terms
+        for field in ("values", "bounds", "latest", "absent", "repeats"):
+            getattr(state.history, field)[channel] = getattr(fresh.history, field)[channel]
+        reading = np.logical_or.reduceat(terms.signal == channel, terms.start[:-1])
+        for field in ("means", "earlier_means", "broken", "signs"):
+            getattr(state.checks, field)[reading] = 0
+        state.episode.jumps[channel] = 0
+        if blamed:  # What is still broken begins an episode of its own.
+            joint = state.checks.joint, state.checks.earlier_joint
+            for array in (*joint, *state.episode, *state.first, *state.second):
+                array.fill(0)
 
     def _begin(self, x: Floats, P: Floats) -> None:
         """Only the states' filter can diverge. The relations and their alarm go on."""

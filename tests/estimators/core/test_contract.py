@@ -1,5 +1,6 @@
 """What every registered estimator does."""
 
+import base64
 import copy
 import json
 
@@ -9,6 +10,7 @@ from scipy.linalg import block_diag
 
 from loopwarden.estimators import SampleError, SnapshotError
 from loopwarden.estimators.methods.registry import ESTIMATORS
+from support.fault_values import FAULT_VALUES, assert_alarms_during
 from support.fitted import relations_for
 from support.plants import estimate, estimator_for, random_plant, simulated
 
@@ -227,3 +229,84 @@ def test_a_gap_in_which_the_commands_moved_is_no_attack(kind, length, busy_befor
     run = simulated(document, 300, commands=commands, attacks=steps)
     results = estimate(document, run, (run.k < 100) | (run.k >= 100 + length))
     assert not results.alarm.any()
+
+
+def quiet_traffic(document):
+    return simulated(document, STEPS, commands={"u1": {"shape": "sine", "size": 2, "period": 30}})
+
+
+@pytest.mark.parametrize("value", FAULT_VALUES)
+@pytest.mark.parametrize("signal", ["y", "u"])
+def test_a_fault_value_alarms_while_it_lasts_in_any_split(kind, signal, value):
+    document = plant_for(kind)
+    run = quiet_traffic(document)
+    getattr(run, signal)[100:250, 0] = value
+    results = estimate(document, run)
+    assert_well_formed(results)
+    assert_alarms_during(results, 100, 250)
+    assert not results.alarm[320:].any()
+    assert one_by_one_through_snapshots(document, run) == results.rows()
+
+
+def one_by_one_through_snapshots(document, run):
+    estimators, rows = [estimator_for(document), estimator_for(document)], []
+    for i in range(len(run.k)):
+        rows += estimate(document, run, [i], estimators[i % 2]).rows()
+        estimators[1 - i % 2].restore(estimators[i % 2].snapshot())
+    return rows
+
+
+def test_a_restart_keeps_the_alarm(kind):
+    document = plant_for(kind)
+    run = quiet_traffic(document)
+    run.y[100:, 1] += 25
+    estimator = estimator_for(document)
+    before = estimate(document, run, slice(104), estimator).rows()[-1]
+    assert before["alarm"]
+    snapshot = json.loads(estimator.snapshot())
+    for key in snapshot["arrays"].keys() & {"x", "X", "means"}:  # The estimate overflows.
+        size = len(base64.b64decode(snapshot["arrays"][key])) // 8
+        snapshot["arrays"][key] = base64.b64encode(np.full(size, 1e200).tobytes()).decode()
+    estimator.restore(json.dumps(snapshot).encode())
+    after = estimate(document, run, slice(104, 120), estimator)
+    assert after.restarted[0]
+    assert_alarms_during(after, 0, len(after), allowed=0)
+
+
+def test_a_sensor_that_stops_is_named_until_it_is_back(kind):
+    document = plant_for(kind)
+    run = quiet_traffic(document)
+    run.y[100:200, 1] = np.nan
+    rows = estimate(document, run).rows()
+    assert [row["k"] for row in rows if row["alarm"]] == list(range(120, 200))
+    for row in rows[120:200]:
+        assert (row["cause"], row["onset"]) == ("dos:readings", 100)
+        assert row["suspects"] == [{"name": "sensor:y2", "score": 1}]
+    assert one_by_one_through_snapshots(document, run) == rows
+    assert not estimate(document | {"network": {"dropout_alarm": False}}, run).alarm.any()
+
+
+@pytest.mark.parametrize(("start", "cause"), [(0, "blind"), (100, "dos:readings")])
+def test_a_plant_without_any_reading_is_not_nominal(kind, start, cause):
+    document = plant_for(kind)
+    run = quiet_traffic(document)
+    run.y[start:] = np.nan
+    results = estimate(document, run)
+    assert_well_formed(results)
+    assert_alarms_during(results, 120, STEPS, allowed=0)
+    assert set(results.cause[120:]) == {cause}
+
+
+@pytest.mark.parametrize("error", [25, -9999, 3.4e38])
+def test_a_sensor_that_was_out_of_service_comes_back_without_its_old_fault(kind, error):
+    document = plant_for(kind) | {"network": {"missing_rate": 0.01}}
+    run, estimator = quiet_traffic(document), estimator_for(document)
+    run.y[100:150, 1] = run.y[100:150, 1] + error if error == 25 else error
+    run.y[150:200, 1] = np.nan
+    run.y[350:, 1] += 25
+    assert estimate(document, run, slice(150), estimator).alarm[110:].any()
+    estimator.set_sensors_out(["y2"])
+    assert not estimate(document, run, slice(150, 200), estimator).alarm[20:].any()
+    estimator.set_sensors_out([])
+    assert not estimate(document, run, slice(200, 350), estimator).alarm.any()
+    assert estimate(document, run, slice(350, None), estimator).alarm.any()

@@ -59,7 +59,7 @@ def test_samples_with_nothing_measured_are_no_evidence():
     for rows, alarm in ((slice(40), False), (slice(100), True)):
         outcomes = []
         for command in (0, 100):
-            estimator = estimator_for(KELLER)
+            estimator = estimator_for(KELLER | {"network": KELLER["network"] | {"dropout_alarm": False}})
             before = estimate(KELLER, run, rows, estimator).hypotheses["nominal"][-1]
             results = estimator.run(np.full((500, 3), np.nan), np.full((500, 2), command))
             assert (results.alarm == alarm).all()

@@ -155,7 +155,7 @@ def test_losses_far_beyond_the_stated_rates_are_denial_of_service(channel, cause
     assert abs(results.onset[300] - 200) <= 10
     assert rises(results) == 1
     assert not results.alarm[500:].any()
-    assert not estimate(example("keller", kind="monitor") | {"network": {}}, run).alarm.any()
+    assert not estimate(KELLER | {"network": {"dropout_alarm": False}}, run).alarm.any()
 
 
 def test_the_ids_flag_speeds_detection_up_and_cannot_raise_an_alarm_alone():
