@@ -83,3 +83,7 @@ LARGEST_PAGE_SIZE = 10_000
 
 SECONDS_AHEAD = 15 * 60
 """A time further ahead of the clock is refused: once taken, it would make every true time a conflict."""
+
+GAP_STEPS = 10**10
+GAP_YEARS = 100
+"""A jump in `k` beyond either is refused, for the same reason."""

@@ -43,6 +43,7 @@ ROWS = {
     "A line of line protocol": [limits.LINE_CHARACTERS],
     "Tag values waiting": [limits.WAITING_VALUES],
     "A reading": [LARGEST_VALUE],
+    "A jump": [limits.GAP_STEPS, limits.GAP_YEARS],
     "A time ahead": [limits.SECONDS_AHEAD],
     "The body of an operator": [limits.ACTION_BYTES],
     "A comment": [alarm_schemas.LONGEST_COMMENT],

@@ -192,10 +192,18 @@ class AsyncClient:
         return await self._post(alarm_path(alarm_id, "/comment"), comment=comment)
 
     async def out_of_service(
-        self, plant_id: str, *, sensor: str | None = None, comment: str | None = None
+        self,
+        plant_id: str,
+        *,
+        sensor: str | None = None,
+        comment: str | None = None,
+        seconds: float | None = None,
     ) -> Json:
-        """Raise no alarm for the plant, or ignore one sensor's readings."""
-        return await self._post(plant_path(plant_id, "/out-of-service"), sensor=sensor, comment=comment)
+        """Raise no alarm for the plant, or ignore one sensor's readings, for `seconds` or until put back."""
+        end = {} if seconds is None else {"seconds": seconds}  # A server of version 0.1.0 refuses the key.
+        return await self._post(
+            plant_path(plant_id, "/out-of-service"), sensor=sensor, comment=comment, **end
+        )
 
     async def in_service(
         self, plant_id: str, *, sensor: str | None = None, comment: str | None = None

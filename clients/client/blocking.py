@@ -177,9 +177,18 @@ class Client:
         """Add a comment to an alarm."""
         return self._call(self._client.comment(alarm_id, comment))
 
-    def out_of_service(self, plant_id: str, *, sensor: str | None = None, comment: str | None = None) -> Json:
-        """Raise no alarm for the plant, or ignore one sensor's readings."""
-        return self._call(self._client.out_of_service(plant_id, sensor=sensor, comment=comment))
+    def out_of_service(
+        self,
+        plant_id: str,
+        *,
+        sensor: str | None = None,
+        comment: str | None = None,
+        seconds: float | None = None,
+    ) -> Json:
+        """Raise no alarm for the plant, or ignore one sensor's readings, for `seconds` or until put back."""
+        return self._call(
+            self._client.out_of_service(plant_id, sensor=sensor, comment=comment, seconds=seconds)
+        )
 
     def in_service(self, plant_id: str, *, sensor: str | None = None, comment: str | None = None) -> Json:
         """Put the plant, or one sensor, back in service."""

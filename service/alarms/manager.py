@@ -43,7 +43,7 @@ class AlarmManager:
 
     @asynccontextmanager
     async def running(self, tasks: BackgroundTasks) -> AsyncIterator[None]:
-        """Let shelves expire."""
+        """Let shelves and outages expire."""
         async with tasks.running("ending shelves", self._run_periodically()):
             yield
 
@@ -107,7 +107,13 @@ class AlarmManager:
         return PlantAlarmState.of(await self._current(plant_id)).outages
 
     async def set_service(
-        self, plant_id: str, sensor: str | None, in_service: bool, by: str, comment: str | None
+        self,
+        plant_id: str,
+        sensor: str | None,
+        in_service: bool,
+        by: str,
+        comment: str | None,
+        seconds: float | None = None,
     ) -> list[Outage]:
         """Take a plant or one sensor out of service, or put it back. Returns all that is out then."""
         async with self._committing(plant_id) as transaction:
@@ -117,7 +123,7 @@ class AlarmManager:
             if in_service:
                 transaction.put_back(revision, sensor, by, comment)
             else:
-                transaction.take_out(sensor, by, comment)
+                transaction.take_out(sensor, by, comment, seconds)
         return transaction.alarm_state.outages
 
     @asynccontextmanager
@@ -154,13 +160,18 @@ class AlarmManager:
             now = iso()
             try:
                 for plant_id in [
-                    key for key, alarm_state in self._states.items() if _expired(alarm_state, now)
+                    key
+                    for key, alarm_state in self._states.items()
+                    if _expired(alarm_state, now) or _ended(alarm_state, now)
                 ]:
                     async with self._committing(plant_id) as transaction:
                         for alarm_id in _expired(transaction.alarm_state, now):
                             transaction.unshelve(transaction.alarm(alarm_id), None, None)
+                        for sensor in _ended(transaction.alarm_state, now):
+                            revision = await self._revision(plant_id)
+                            transaction.put_back(revision, sensor, None, "its time out of service is over")
             except ServiceError as error:
-                logger.error("A shelved alarm could not be brought back: %s", error.message)
+                logger.error("A shelf or an outage could not be ended: %s", error.message)
                 await asyncio.sleep(_RETRY_SECONDS)
             await asyncio.sleep(_TICK_SECONDS)
 
@@ -196,3 +207,7 @@ def _expired(alarm_state: PlantAlarmState, now: str) -> list[str]:
     return [
         alarm.id for alarm in alarm_state.live.values() if alarm.shelved_until and alarm.shelved_until <= now
     ]
+
+
+def _ended(alarm_state: PlantAlarmState, now: str) -> list[str | None]:
+    return [outage.sensor for outage in alarm_state.outages if outage.until and outage.until <= now]

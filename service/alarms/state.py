@@ -87,12 +87,13 @@ class Alarm:
 
 @dataclass(kw_only=True)
 class Outage:
-    """A plant, or one `sensor` of it, that is out of service."""
+    """A plant, or one `sensor` of it, that is out of service. At `until` the server puts it back."""
 
     sensor: str | None
     since: str
     by: str
     comment: str | None
+    until: str | None = None
 
 
 @dataclass

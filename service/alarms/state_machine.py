@@ -128,10 +128,19 @@ class AlarmTransaction:
         elif not active:
             self._end_all("cleared", cause)
 
-    def take_out(self, sensor: str | None, by: str, comment: str | None) -> None:
-        if any(outage.sensor == sensor for outage in self.alarm_state.outages):
+    def take_out(
+        self, sensor: str | None, by: str, comment: str | None, seconds: float | None = None
+    ) -> None:
+        """For what is already out, `seconds` moves the end."""
+        until = None if seconds is None else iso(datetime.now(UTC) + timedelta(seconds=seconds))
+        if all(outage.sensor != sensor for outage in self.alarm_state.outages):
+            self.edit().outages.append(
+                Outage(sensor=sensor, since=iso(), by=by, comment=comment, until=until)
+            )
+        elif until is None:
             return
-        self.edit().outages.append(Outage(sensor=sensor, since=iso(), by=by, comment=comment))
+        else:
+            next(outage for outage in self.edit().outages if outage.sensor == sensor).until = until
         self._log("out_of_service", None, by, comment, sensor)
         self._end_all("out_of_service", None if sensor is None else f"sensor:{sensor}")
 

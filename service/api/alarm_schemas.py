@@ -11,6 +11,7 @@ from ..alarms.state import Alarm, EventType, Outage, State
 
 LONGEST_COMMENT = 2000
 LONGEST_SHELF_SECONDS = 7 * 24 * 3600
+LONGEST_OUTAGE_SECONDS = 366 * 24 * 3600
 
 
 def _plain_text(text: str) -> str:
@@ -50,6 +51,12 @@ class Shelve(Action):
 
 class ServiceChange(Action):
     sensor: str | None = Field(None, description="The name of an output; without it, the whole plant.")
+
+
+class TakeOut(ServiceChange):
+    seconds: float | None = Field(
+        None, gt=0, le=LONGEST_OUTAGE_SECONDS, description="How long, from now; without it, until put back."
+    )
 
 
 class _ListQuery(BaseModel):

@@ -110,9 +110,10 @@ def outage_routes(alarms: AlarmManager) -> APIRouter:
     router = APIRouter(prefix="/v1/plants/{plant_id}", tags=["alarms"])
 
     async def switch(plant_id: str, request: Request, in_service: bool) -> shapes.Outages:
-        body = await _read(request, shapes.ServiceChange)
+        body = await _read(request, shapes.ServiceChange if in_service else shapes.TakeOut)
+        seconds = body.seconds if isinstance(body, shapes.TakeOut) else None
         outages = await alarms.set_service(
-            check_plant_id(plant_id), body.sensor, in_service, caller(request).name, body.comment
+            check_plant_id(plant_id), body.sensor, in_service, caller(request).name, body.comment, seconds
         )
         return shapes.Outages(out_of_service=outages)
 
@@ -121,7 +122,7 @@ def outage_routes(alarms: AlarmManager) -> APIRouter:
         """What is out of service, since when, and on whose word."""
         return shapes.Outages(out_of_service=await alarms.outages(check_plant_id(plant_id)))
 
-    @router.post("/out-of-service", **_action(shapes.ServiceChange))
+    @router.post("/out-of-service", **_action(shapes.TakeOut))
     async def take_out_of_service(plant_id: PlantId, request: Request) -> shapes.Outages:
         """Raise no alarm for the plant, or ignore one sensor's readings, from the next sample on."""
         return await switch(plant_id, request, in_service=False)

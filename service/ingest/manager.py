@@ -14,9 +14,11 @@ from ..background import BackgroundTasks
 from ..errors import InvalidRequest, Moving, NotFound, ServiceError, Stopping
 from ..sessions.fleet import Fleet
 from ..sessions.forwarding import ClusterForwarder
+from ..sessions.pace import Pace
 from ..storage.interface import Revision, Store
 from .ids.alerts import Alert, read_alerts
 from .ids.rules import Rules
+from .live_feeds import LiveFeeds
 from .tag_feed import TagFeed
 
 logger = logging.getLogger("loopwarden")
@@ -32,6 +34,7 @@ class IngestManager:
         self._adopted: dict[str, int] = {}
         self._has_rules: dict[int, bool | None] = {}  # by the revision's serial
         self._feeds: dict[str, TagFeed] = {}
+        self._live = LiveFeeds(fleet, store)
         self._ticking: dict[str, asyncio.Task[None]] = {}
 
     async def take_tags(self, plant_id: str, body: bytes) -> dict[str, Any]:
@@ -44,6 +47,7 @@ class IngestManager:
     def release(self, plant_id: str) -> None:
         self._adopted.pop(plant_id, None)
         self._feeds.pop(plant_id, None)
+        self._live.release(plant_id)
 
     async def take_alerts(
         self, plant_id: str | None, body: bytes, may_see: Callable[[str], bool]
@@ -111,12 +115,18 @@ class IngestManager:
         await self._fleet.ready.wait()
         while not self._fleet.stopping:
             for plant_id, session in self._fleet.sessions():
-                if plant_id not in self._feeds and session.plant and session.plant.feed.silence:
+                if plant_id not in self._feeds and session.pace.stated_silence:
                     self._feeds[plant_id] = TagFeed(plant_id, session, self._store)
+                if plant_id not in self._ticking and self._is_live_feed_due(plant_id, session.pace):
+                    self._ticking[plant_id] = asyncio.create_task(self._tick(plant_id, session.pace))
             # A task for each, so that one plant's backlog holds up no other.
             for plant_id in self._feeds.keys() - self._ticking.keys():
                 self._ticking[plant_id] = asyncio.create_task(self._tick(plant_id))
             await asyncio.sleep(_TICK_SECONDS)
+
+    def _is_live_feed_due(self, plant_id: str, pace: Pace) -> bool:
+        feed = self._feeds.get(plant_id)
+        return not (feed and feed.watches_silence) and self._live.is_due(plant_id, pace)
 
     async def _resume_all(self) -> None:
         await self._fleet.ready.wait()
@@ -128,7 +138,10 @@ class IngestManager:
         if (revision := self._adopted.pop(plant_id, None)) is None:
             return
         try:
-            silence = (await self._document(plant_id, revision)).get("feed", {}).get("silence")
+            if not (document := await self._document(plant_id, revision)):
+                return
+            await self._live.resume(plant_id, document)
+            silence = document.get("feed", {}).get("silence")
             if silence or await self._store.feed_state(plant_id, "tags") is not None:
                 await self._feed(plant_id)
         except (NotFound, Moving, Stopping):
@@ -138,16 +151,19 @@ class IngestManager:
             await asyncio.sleep(_RETRY_SECONDS)
             self._adopted.setdefault(plant_id, revision)
 
-    async def _tick(self, plant_id: str) -> None:
+    async def _tick(self, plant_id: str, pace: Pace | None = None) -> None:
+        feed = self._feeds.get(plant_id)
         try:
-            if (feed := self._feeds.get(plant_id)) is None:
+            if pace is not None:
+                await self._live.update(plant_id, pace)
+            if feed is None:
                 return
             silent = await feed.tick()
             if silent is not None and silent != feed.reported:
                 await self._fleet.alarms.set_condition(plant_id, "silent", silent)
                 feed.reported = silent
         except (NotFound, Moving):
-            if self._feeds.get(plant_id) is feed:
+            if feed is not None and self._feeds.get(plant_id) is feed:
                 del self._feeds[plant_id]
         except Exception as error:
             fault = None if isinstance(error, ServiceError) else error

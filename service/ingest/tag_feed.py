@@ -9,6 +9,7 @@ import orjson
 from ...estimators import Plant
 from .. import limits
 from ..errors import RefusedSample, ServiceError, Unavailable
+from ..sessions.pace import default_silence
 from ..sessions.request_batch import OrderedSource, longest_list
 from ..sessions.session import Session
 from ..storage.interface import Store
@@ -37,6 +38,11 @@ class TagFeed:
         self._has_tags = False
         self._watched = time.monotonic()
         self._heard: float | None = None
+
+    @property
+    def watches_silence(self) -> bool:
+        """Otherwise `LiveFeeds` does."""
+        return self._has_tags or bool(self.session.pace.stated_silence)
 
     async def take(self, body: bytes) -> dict[str, Any]:
         """Returns the reply, once every accepted value is on disk."""
@@ -80,13 +86,15 @@ class TagFeed:
 
     def _is_silent(self, plant: Plant) -> bool | None:
         limit = plant.feed.silence
-        if limit is None and self._has_tags:
-            limit = max(60, 3 * plant.period, 2 * plant.feed.lateness)
+        if not self.watches_silence:
+            return None
+        if limit is None:
+            limit = default_silence(plant.period, plant.feed)
         if not limit:
             return False
         heard = self._heard if self._has_tags else None
-        sent = self.session.heard
-        # Slots that close by the clock are no sign of life, so `_close` keeps them out of `session.heard`.
+        sent = self.session.pace.heard
+        # Slots that close by the clock are no sign of life, so `_close` keeps them out of `pace.heard`.
         last = max((moment for moment in (heard, sent) if moment is not None), default=None)
         if time.monotonic() - (self._watched if last is None else last) > limit:
             return True

@@ -31,6 +31,7 @@ class _PlantInfo(NamedTuple):
 
     serial: int
     stale_after: float
+    sensors: int
     names: dict[str, list[str]]
 
 
@@ -76,14 +77,16 @@ class Statuses:
         stale = age is None or age > info.stale_after or _SILENT in alarm_state.conditions
         # Not from the latest result: a poll between two samples in alarm would miss the alarm.
         alarm = next((alarm for alarm in alarm_state.active if alarm.cause != _SILENT), None)
+        unwatched = len(alarm_state.sensors_out) >= info.sensors
         holding = {
-            "out_of_service": alarm_state.out_of_service,
+            "out_of_service": alarm_state.out_of_service or (unwatched and alarm is None),
             "alarm": alarm,
             "no_data": age is None,
             "stale": stale,
         }
         state = next((state for state, holds in holding.items() if holds), "normal")
-        nominal = None if stale else (latest.get("hypotheses") or {}).get("nominal")
+        judged = not (stale or unwatched or latest.get("cause") == "blind")
+        nominal = (latest.get("hypotheses") or {}).get("nominal") if judged else None
         return {
             "id": revision.plant,
             "state": state,
@@ -127,7 +130,9 @@ class Statuses:
                 return None
             lateness = FeedSection.model_validate(document.get("feed") or {}).lateness
             stale_after = max(_STALE_PERIODS * document["period"] + lateness, _LEAST_STALE_SECONDS)
-            info = self._info[revision.plant] = _PlantInfo(revision.serial, stale_after, {})
+            info = self._info[revision.plant] = _PlantInfo(
+                revision.serial, stale_after, len(document["outputs"]), {}
+            )
         return info
 
     async def _document(self, revision: Revision) -> Any:

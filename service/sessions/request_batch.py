@@ -14,7 +14,7 @@ from ...estimators import Plant
 from .. import limits
 from ..alarms.episodes import follow
 from ..alarms.state_machine import AlarmTransaction
-from ..errors import InvalidSample, RefusedSample, ServiceError, TooLarge, Unavailable, quote
+from ..errors import InvalidSample, RefusedSample, SampleConflict, ServiceError, TooLarge, Unavailable, quote
 from ..pipeline.pipeline import Pipeline
 from ..pipeline.result_formats import with_current_keys
 from ..pipeline.samples import Outages, Sample, decode_json, parse_sample
@@ -24,6 +24,7 @@ from .ids_flag import IdsFlag
 
 # Long enough to hide the cost of a call; short enough to bound memory and to let other threads run.
 _ESTIMATE_ROWS = 1024
+_YEAR = 365 * 86_400
 
 
 @dataclass(slots=True)
@@ -81,6 +82,8 @@ class RequestBatch:
         self.passed_steps: set[int] = set()
         self.passed_times: set[float] = set()
         self.seconds = 0.0
+        self.stranded = 0
+        """How many requests were refused only because of a jump by the latest sample."""
 
     def read(self) -> None:
         """Parse the requests, and collect the steps and times of possible repeats, to be looked up."""
@@ -158,14 +161,35 @@ class RequestBatch:
             error.index = index
             raise error
 
+    def _refuse_huge_jump(self, samples: Sequence[Sample]) -> None:
+        """Only a sender is held to this. A stored log replays with whatever jumps it has."""
+        next_k = self._pipeline.next_k
+        most = min(limits.GAP_STEPS, limits.GAP_YEARS * _YEAR / self._pipeline.plant.period)
+        for index, sample in enumerate(samples):
+            if sample.k is None:
+                continue
+            if next_k is not None and sample.k - next_k > most:
+                error = InvalidSample(
+                    f"k: step {sample.k} is too far beyond step {next_k}, as a gap has at most {most:,.0f} "
+                    "steps; if the counter has really jumped, reset the plant",
+                    sample.k,
+                )
+                error.index = index
+                raise error
+            next_k = max(next_k or 0, sample.k + 1)
+
     def _place(self, request: Request) -> list[PlacedSample]:
+        timeline = self._pipeline.timeline
         if request.source.halted:
             request.error = Unavailable("an earlier message of this stream was not taken")
         elif request.error is None:
             try:
-                request.entries, new = self._pipeline.timeline.place(request.samples)
+                self._refuse_huge_jump(request.samples)
+                request.entries, new = timeline.place(request.samples)
             except RefusedSample as error:
                 request.error = error
+                if isinstance(error, SampleConflict) and error.index is not None:
+                    self.stranded += timeline.is_stranded(request.samples[error.index])
             else:
                 return new
         if isinstance(request.error, RefusedSample):

@@ -6,6 +6,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 
 import orjson
 
@@ -17,8 +18,10 @@ from ..errors import PlantExists, PlantNotFound, RefusedSample, ServiceError, St
 from ..pipeline.ids_spans import Span
 from ..pipeline.pipeline import Pipeline
 from ..storage.interface import Revision, Store
+from ..timestamps import FIRST_DATE
 from .ids_flag import IdsFlag
 from .memory_budget import MemoryBudget
+from .pace import Pace
 from .recovery import recover
 from .request_batch import OrderedSource, Request, RequestBatch, width
 from .subscribers import Subscribers
@@ -35,6 +38,9 @@ _INLINE_BYTES = 64 * 1024
 
 _BYTES_A_VALUE = limits.MESSAGE_BYTES // limits.MESSAGE_VALUES
 
+_STRANDED_REQUESTS = 3
+"""So many requests that go on from before a lone jump show that the jump was a mistake."""
+
 
 class Session:
     """Takes whatever requests wait as one batch, estimates, commits, and only then replies.
@@ -45,8 +51,7 @@ class Session:
 
     def __init__(self, plant_id: str, store: Store, alarms: AlarmManager, budget: MemoryBudget) -> None:
         self.subscribers = Subscribers()
-        self.heard: float | None = None
-        """When a sender's samples last came, by the monotonic clock."""
+        self.pace = Pace()
         self._loop = asyncio.get_running_loop()
         self.closed: asyncio.Future[Unavailable] = self._loop.create_future()
         """Gets the reason once no more samples are taken."""
@@ -57,6 +62,7 @@ class Session:
         self._alarms = alarms
         self._pipeline: Pipeline | None = None
         self._since_snapshot = 0
+        self._stranded = 0
         self._width = 0
         self._seconds_per_byte = math.inf
         self._waiting: deque[Request] = deque()
@@ -111,12 +117,8 @@ class Session:
             self._pipeline = None
             if not await self._alarms.delete(self._id):
                 raise PlantNotFound(self._id)
+            self.pace = Pace()
             self.subscribers.end_all(PlantNotFound(self._id))
-
-    @property
-    def plant(self) -> Plant | None:
-        """The current plant file, if it is in memory."""
-        return None if self._pipeline is None else self._pipeline.plant
 
     async def position(self) -> tuple[Plant, int, float | None]:
         """The current plant file, its revision, and the time of its last sample that had one."""
@@ -157,6 +159,8 @@ class Session:
     def _adopt(self, pipeline: Pipeline, since_snapshot: int) -> Pipeline:
         self._pipeline, self._since_snapshot = pipeline, since_snapshot
         self._width, self._seconds_per_byte = width(pipeline.plant), math.inf
+        self._stranded = 0
+        self.pace.configure(pipeline.plant.period, pipeline.plant.feed)
         return pipeline
 
     async def _work(self) -> None:
@@ -182,6 +186,8 @@ class Session:
         try:
             async with self._lock, self._alarms.transaction(self._id) as transaction:
                 await self._take(requests, size + len(requests), transaction)
+            if self._stranded >= _STRANDED_REQUESTS:
+                await self._leave_jump()
         except Exception as cause:
             self._pipeline = None
             error = self._explain(cause)
@@ -191,6 +197,13 @@ class Session:
         for request in requests:
             if not request.reply.cancelled():
                 request.reply.set_result(request.outcome())
+
+    async def _leave_jump(self) -> None:
+        """The log cannot go back, as what it holds was acknowledged. A new revision takes the true steps."""
+        self._stranded = 0
+        logger.warning("Resetting %r: its samples go on from before a mistaken jump in k or t", self._id)
+        with suppress(ServiceError):  # The replies stand, and later refusals lead here again.
+            await self.reset()
 
     async def _take(self, requests: Sequence[Request], size: int, transaction: AlarmTransaction) -> None:
         pipeline = self._pipeline or await self._recovered()
@@ -212,17 +225,22 @@ class Session:
             records = batch.run(passed, self._flag, transaction)
         else:
             records = await asyncio.to_thread(batch.run, passed, self._flag, transaction)
+        self._stranded = 0 if records else self._stranded + batch.stranded
         if not records:
             return
         self._seconds_per_byte = batch.seconds / size
         self._since_snapshot += len(records)
         snapshot = None
-        if self._since_snapshot >= SNAPSHOT_EVERY:
+        # A snapshot does not tell where a jump came from, so it waits for the sample that confirms one.
+        if self._since_snapshot >= SNAPSHOT_EVERY * (2 if pipeline.timeline.has_just_jumped else 1):
             snapshot, self._since_snapshot = await asyncio.to_thread(pipeline.snapshot), 0
         await self._store.append(self._id, pipeline.revision, next_k, records, snapshot, transaction.write())
         for request in requests:
             if not request.source.assembled:
-                self.heard = time.monotonic()
+                seconds = records[-1].seconds or 0
+                self.pace.hear(
+                    time.monotonic(), records[-1].k, time.time() - seconds if seconds > FIRST_DATE else 0
+                )
                 break
         self.subscribers.publish(pipeline.revision, records)
 

@@ -21,6 +21,7 @@ EVERYTHING = Policy(days=None, size=None, alarm_days=None)
 ADDED_KEYS = {
     "restarted": ("suspects", "unfamiliar", "expected", "expected_std", "symptoms"),
     "raised": ("duration", "suspects", "unfamiliar", "symptoms"),
+    "since": ("until",),
 }
 
 

@@ -8,6 +8,7 @@ import { formatCause } from "./format.js";
 /** @typedef {{id: string, plant: string, cause: string}} AlarmName */
 
 const SHELVES = { "15 minutes": 900, "1 hour": 3600, "8 hours": 28_800, "24 hours": 86_400 };
+const OUTAGES = { ...SHELVES, "7 days": 604_800 };
 
 /** @param {AlarmName} alarm */
 export function acknowledge(alarm) {
@@ -42,11 +43,14 @@ export function comment(alarm) {
 export function takeOutOfService(plant, sensors = []) {
   const options = sensors.map((name) => h("option", { value: name, selected: sensors.length === 1 }, `Sensor ${name}`));
   const part = h("select", null, h("option", { value: "" }, "The whole plant"), options);
+  const ends = Object.entries(OUTAGES).map(([label, value]) => h("option", { value }, label));
+  const length = h("select", null, h("option", { value: "" }, "Until it is put back"), ends);
   return step(
     "Take out of service",
-    `${plant}: what is out of service raises no alarm until it is put back.`,
-    (comment) => send("POST", `/v1/plants/${plant}/out-of-service`, { sensor: part.value || null, comment }),
-    { fields: [field("What", part)] },
+    `${plant}: what is out of service raises no alarm.`,
+    (comment) =>
+      send("POST", `/v1/plants/${plant}/out-of-service`, { sensor: part.value || null, comment, seconds: +length.value || null }),
+    { fields: [field("What", part), field("How long", length)] },
   );
 }
 

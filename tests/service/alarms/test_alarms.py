@@ -233,6 +233,43 @@ def test_a_sensor_is_calibrated_without_an_alarm_while_the_other_is_watched(clie
     assert replayed + second.process(samples[152:]) == results
 
 
+def test_a_sensor_that_stops_is_named_while_another_is_out_of_service(client, http, new_plant):
+    plant = new_plant(TANKS)
+    client.send(plant, [{"y": [0, 0]}] * 50)
+    client.out_of_service(plant, sensor="level2")
+    assert not any(result["alarm"] for result in client.send(plant, [{"y": [0, None]}] * 200))
+    last = client.send(plant, [{"y": [None, None]}] * 30)[-1]
+    assert (last["cause"], [suspect["name"] for suspect in last["suspects"]]) == (
+        "dos:readings",
+        ["sensor:level1"],
+    )
+
+
+def test_a_plant_with_every_sensor_out_of_service_is_not_healthy(client, http, new_plant):
+    plant = new_plant(TANKS)
+    for sensor in ("level1", "level2"):
+        client.out_of_service(plant, sensor=sensor)
+    assert not any(result["alarm"] for result in client.send(plant, [{"y": [0, 0]}] * 200))
+    status = http.get(f"/v1/plants/{plant}/status").json()
+    assert (status["state"], status["healthy"], status["attack_probability"]) == (
+        "out_of_service",
+        False,
+        None,
+    )
+
+
+def test_an_outage_ends_at_its_time(client, http, new_plant):
+    plant = new_plant(GAUGES)
+    assert client.out_of_service(plant, sensor="level", seconds=3600)["out_of_service"][0]["until"]
+    assert client.out_of_service(plant, sensor="flow")["out_of_service"][1]["until"] is None
+    client.out_of_service(plant, sensor="level", seconds=0.1)
+    until(lambda: len(http.get(f"/v1/plants/{plant}/out-of-service").json()["out_of_service"]) == 1)
+    event = http.get("/v1/events", params={"plant": plant}).json()["events"][0]
+    assert (event["type"], event["sensor"], event["by"]) == ("in_service", "level", None)
+    with pytest.raises(ClientError, match="seconds"):
+        client.out_of_service(plant, seconds=0)
+
+
 def test_a_verdict_on_a_sensor_that_is_out_hides_no_other(client, raised):
     plant, _ = raised
     client.out_of_service(plant, sensor="level")

@@ -10,7 +10,7 @@ import { may } from "../session.js";
 import { fleet } from "../status.js";
 import { linkTable } from "../table.js";
 
-/** @typedef {{id: string, plant: string, sensor: string | null, since: string, by: string, comment: string | null}} Outage */
+/** @typedef {{id: string, plant: string, sensor: string | null, since: string, until: string | null, by: string, comment: string | null}} Outage */
 
 const MOST_PLANTS = 50;
 
@@ -21,7 +21,7 @@ const MOST_PLANTS = 50;
 export function mountOutages(element, plant) {
   const body = h("tbody");
   const showRows = keyedRows(body, outageRow);
-  const table = linkTable("outages", ["Plant", "What", "Comment", "Since", "By", "Actions"], body);
+  const table = linkTable("outages", ["Plant", "What", "Comment", "Since", "Until", "By", "Actions"], body);
   const problem = h("p", { class: "error", role: "alert" });
   const none = emptyState("Nothing is out of service");
   const cut = h("span", null, `Only the first ${MOST_PLANTS} plants are shown.`);
@@ -70,12 +70,13 @@ export function mountOutages(element, plant) {
 async function outagesOf(plant, signal) {
   /** @type {{out_of_service: Outage[]}} */
   const { out_of_service } = await get(`/v1/plants/${plant}/out-of-service`, { signal });
-  return out_of_service.map((outage) => ({ ...outage, plant, id: `${plant} ${outage.since} ${outage.sensor}` }));
+  return out_of_service.map((outage) => ({ ...outage, plant, id: `${plant} ${outage.since} ${outage.until} ${outage.sensor}` }));
 }
 
 /** @param {Outage} outage */
-function outageRow({ plant, sensor, since, by, comment }) {
+function outageRow({ plant, sensor, since, until, by, comment }) {
   const began = h("td");
+  const ends = h("td");
   const back = may("operate") && h("button", { onclick: () => returnToService(plant, sensor) }, "Return to service");
   const element = h(
     "tr",
@@ -84,8 +85,13 @@ function outageRow({ plant, sensor, since, by, comment }) {
     h("td", null, sensor === null ? "The whole plant" : `Sensor ${sensor}`),
     h("td", null, comment),
     began,
+    ends,
     h("td", null, by),
     h("td", null, back),
   );
-  return { element, update: () => setText(began, formatTime(since)) };
+  function update() {
+    setText(began, formatTime(since));
+    setText(ends, until ? formatTime(until) : "It is put back");
+  }
+  return { element, update };
 }

@@ -13,7 +13,7 @@ import { moment } from "./clock.js";
 import { secondsOf } from "./trace.js";
 
 /** @typedef {import("./types.js").Status} Status */
-/** @typedef {{sensor: string | null, since: string, by: string, comment: string | null}} Outage */
+/** @typedef {{sensor: string | null, since: string, until: string | null, by: string, comment: string | null}} Outage */
 
 export class Verdict {
   #badge = h("span", { class: "badge", role: "status" }, "Connecting");
@@ -90,7 +90,9 @@ export class Verdict {
       case "no_data":
         return "No reading has arrived yet";
       case "out_of_service":
-        return "The plant raises no alarm until it is put back";
+        return status.out_of_service
+          ? "The plant raises no alarm until it is put back"
+          : "Every sensor is out of service: the plant cannot be judged";
       default:
         return status.unacknowledged ? "Nothing abnormal is seen now" : "Nothing abnormal is seen";
     }
@@ -140,11 +142,13 @@ export class Verdict {
     );
     fill(
       this.#outages,
-      outages.map(({ sensor, since, by, comment }) =>
+      outages.map(({ sensor, since, until, by, comment }) =>
         h(
           "li",
           null,
-          `${sensor ?? "The plant"} is out of service since ${formatTime(since)} (${by}${comment ? `: ${comment}` : ""})`,
+          `${sensor ?? "The plant"} is out of service since ${formatTime(since)}`,
+          until && ` until ${formatTime(until)}`,
+          ` (${by}${comment ? `: ${comment}` : ""})`,
           button("Return to service", () => actions.returnToService(plant, sensor)),
         ),
       ),
