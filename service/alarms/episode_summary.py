@@ -58,9 +58,10 @@ def main_suspects(scores: Iterable[dict[str, float]], samples: int) -> list[Susp
 
 
 def main_symptoms(findings: Collection[Finding], plant: Plant) -> list[Symptom] | None:
-    """For each channel the kind that was given most often. The most suspect channel is first."""
-    scores = dict(_totals(finding.scores for finding in findings))
+    """For each main suspect the kind that was given most often. The most suspect channel is first."""
+    scores = dict(_totals(finding.scores for finding in findings)[:MOST_SUSPECTS])
     tallies = sorted(_symptom_tallies(findings), key=lambda tally: tally.samples)
+    tallies = [tally for tally in tallies if tally.name in scores or not scores]
     lasting = (tally for tally in tallies if tally.samples >= _SYMPTOM_SHARE * scores.get(tally.name, 0))
     return _ranked(findings, plant, {tally.name: (tally.kind, tally.size) for tally in lasting})
 
