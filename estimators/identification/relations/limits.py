@@ -14,6 +14,7 @@ from .series import BLOCKS, FOLDS, LagMeans, Series
 # docs/methods/relations.md has the equations in which these stand. Sizes are in spreads of a signal.
 _SHORT_LOG = 5.0
 _WANDER = 1.5
+_WIDE, _MANY_SIGNALS = 0.6, 30
 _LEAST_FACTOR = 1.05
 _TAIL, _MOST_TAIL = 5.0, 0.4
 _DRIFT = 1.5
@@ -66,7 +67,10 @@ class Calibrator:
         worst, usual, tail = self._extremes(statistics, rows)
         # A short log, or a signal that wanders, has shown only a part of what is normal.
         unseen = _SHORT_LOG / np.sqrt(len(rows)) + _WANDER * self._wander[c] ** 4
-        limits = worst * max(1 + unseen, _LEAST_FACTOR) + np.minimum(_TAIL * tail, _MOST_TAIL * worst)
+        beyond = np.minimum(_TAIL * tail, _MOST_TAIL * worst)
+        if not regression.form.others:  # The more signals, the likelier that one of them sets a record.
+            beyond *= 1 + _WIDE * max(np.log(len(series.names) / _MANY_SIGNALS), 0.0)
+        limits = worst * max(1 + unseen, _LEAST_FACTOR) + beyond
         allowance = max(
             _DRIFT * slow * (2 * share) ** 2,
             min(_EXPOSURE * self._exposure(c, regression.whole), _MOST_EXPOSURE * limits[-1, -1]),

@@ -22,6 +22,7 @@ class Series:
     names: list[str]
     inputs: int
     raw: Floats  # In each signal's own unit.
+    logged: Integers  # The rows that are not in a gap.
     noise_floor: Floats  # The deviation of noise that live data will have, and that the log hides.
     interpolated: Flags
 
@@ -33,16 +34,11 @@ class Series:
         raw = np.full((rows[-1] + 1, len(names)), np.nan)
         raw[rows] = np.hstack([u, y])
         before = (u.shape[1], 0)
-        return Series(names, u.shape[1], raw, np.pad(noise_floor, before), np.pad(interpolated, before))
+        return Series(names, u.shape[1], raw, rows, np.pad(noise_floor, before), np.pad(interpolated, before))
 
     @cached_property
     def present(self) -> Flags:
         return ~np.isnan(self.raw)
-
-    @cached_property
-    def logged(self) -> Integers:
-        """The rows that are not in a gap."""
-        return np.flatnonzero(self.present.any(axis=1))
 
     @cached_property
     def blocks(self) -> list[slice]:
