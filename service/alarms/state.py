@@ -124,6 +124,8 @@ class PlantAlarmState:
     conditions: list[str] = field(default_factory=list)
     """The causes, other than the estimator's, that hold now."""
     episode: Episode | None = None
+    just_taken_out: list[str] = field(default_factory=list)
+    """The sensors that have been taken out of service since the latest sample."""
 
     @property
     def active(self) -> list[Alarm]:

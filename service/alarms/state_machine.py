@@ -137,6 +137,8 @@ class AlarmTransaction:
             self.edit().outages.append(
                 Outage(sensor=sensor, since=iso(), by=by, comment=comment, until=until)
             )
+            if sensor is not None and sensor not in self.alarm_state.just_taken_out:
+                self.alarm_state.just_taken_out.append(sensor)
         elif until is None:
             return
         else:
@@ -158,6 +160,8 @@ class AlarmTransaction:
         """The estimator starts afresh. Outages go on, but for those of sensors that are not in `sensors`."""
         if self.alarm_state.episode is not None:
             self.end(self.alarm_state.episode.alarm, "new_revision")
+        if self.alarm_state.just_taken_out:
+            self.edit().just_taken_out = []
         for sensor in self.alarm_state.sensors_out:
             if sensors is not None and sensor not in sensors:
                 self.put_back(revision, sensor, None, "the new plant file has no such sensor")

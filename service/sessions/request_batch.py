@@ -119,10 +119,7 @@ class RequestBatch:
             new += self._place(request)
         timeline.forget()
         flag.mark(new)
-        if alarms.alarm_state.outages:
-            out = Outages(alarms.alarm_state.out_of_service, tuple(alarms.alarm_state.sensors_out))
-            for entry in new:
-                entry.sample.out = out
+        _mark_outages(new, alarms)
         records = []
         for start in range(0, len(new), _ESTIMATE_ROWS):
             entries = new[start : start + _ESTIMATE_ROWS]
@@ -199,6 +196,19 @@ class RequestBatch:
         if request.source.stop_on_error:
             request.source.halted = True
         return []
+
+
+def _mark_outages(new: Sequence[PlacedSample], alarms: AlarmTransaction) -> None:
+    state = alarms.alarm_state
+    if state.outages:
+        out = Outages(state.out_of_service, tuple(state.sensors_out))
+        for entry in new:
+            entry.sample.out = out
+    if new and state.just_taken_out:
+        # The estimator learns of an outage only from the log, so one between two samples takes the second.
+        sensors = tuple(dict.fromkeys(state.sensors_out + state.just_taken_out))
+        new[0].sample.out = Outages(state.out_of_service, sensors)
+        alarms.edit().just_taken_out = []
 
 
 def _encode(document: object) -> bytes:

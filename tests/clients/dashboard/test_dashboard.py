@@ -191,8 +191,13 @@ def test_an_alarm_is_shelved_taken_out_of_service_and_traced(visit, api):
     page.get_by_label("Plant", exact=True).fill("tank")
     page.keyboard.press("Enter")
     press(page, "Take out of service…")
+    page.get_by_label("How long").select_option(label="8 hours")
     confirm(page, "Cleaning")
     expect(page.get_by_role("row", name="The whole plant")).to_contain_text("Cleaning")
+    (outage,) = api.get("/plants/tank/out-of-service").json()["out_of_service"]
+    assert datetime.fromisoformat(outage["until"]).timestamp() - time.time() == pytest.approx(
+        8 * 3600, abs=360
+    )
 
     press(page, "History")
     row.get_by_text("level reads").click()

@@ -258,6 +258,24 @@ def test_a_plant_with_every_sensor_out_of_service_is_not_healthy(client, http, n
     )
 
 
+@pytest.mark.parametrize("samples_while_out", [0, 30])
+def test_a_mended_sensor_comes_back_without_its_alarm(client, new_plant, samples_while_out):
+    plant, noise = new_plant(TANKS), np.random.default_rng(5)
+
+    def send(count, bias):
+        readings = noise.normal(0, 0.1, (count, 2)) + np.array([0, bias])
+        return [result["cause"] for result in client.send(plant, [{"y": y} for y in readings.tolist()])]
+
+    send(50, 0)
+    assert send(50, 3)[-1] == "sensor:level2"
+    client.out_of_service(plant, sensor="level2")
+    if samples_while_out:
+        send(samples_while_out, 3)
+    client.in_service(plant, sensor="level2")
+    assert set(send(100, 0)) == {None}
+    assert in_process(client.samples(plant)) == list(client.results(plant))
+
+
 def test_an_outage_ends_at_its_time(client, http, new_plant):
     plant = new_plant(GAUGES)
     assert client.out_of_service(plant, sensor="level", seconds=3600)["out_of_service"][0]["until"]
