@@ -47,3 +47,14 @@ def test_the_tables_show_a_named_step_and_an_unseen_covert_attack(module, tmp_pa
     assert int(monitor["Step on a command"][0]) < 30
     assert monitor["Step on a command"][2] == "100"
     assert monitor["Covert"][0] == monitor["No attack"][0] == "never"
+
+
+@pytest.mark.parametrize("step_side", ["sensor", "actuator"])
+@pytest.mark.parametrize("sine_side", ["sensor", "actuator"])
+def test_a_step_and_a_later_sine_are_both_named_and_the_state_stays_good(module, step_side, sine_side):
+    outcome = module("two_attacks").outcome
+    runs = [outcome(seed, sensors, step_side, sine_side) for seed in range(100, 105) for sensors in (3, 4, 6)]
+    named, errors, released = np.transpose(runs)
+    assert named.mean() >= 0.9
+    assert np.mean(errors < 2) >= 0.9
+    assert released.mean() >= 0.9

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..papers.output import Output
+from . import two_attacks
 from .attacks import ATTACKS
 from .calibration import calibrated, false_share, monitor_shares
 from .plants import GENERAL, PAPER, TESTBEDS, Testbed
@@ -54,6 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "The monitor's samples in alarm per million, by false_alarm_rate: without losses / with them",
         ["Plant", *(f"{rate:.0e}" for rate in _RATES)],
         [each.false_alarms for each in measured],
+    )
+    output.table(
+        "A step and a later sine: both named in % / median (largest) state error / trusted again in %",
+        ["Step on", "Sine on", *(f"{count} sensors" for count in two_attacks.SENSORS)],
+        list(two_attacks.table(options.runs)),
     )
     print(f"These tables are in {options.out}.")
 

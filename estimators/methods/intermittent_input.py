@@ -17,6 +17,7 @@ from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics
 from ..kernels.kalman_steps import Workspace, absorb, correct, correct_column, diverged
 from ..kernels.simd import add, assign, combine, dot, fill, padded, widened, zeros
+from ..kernels.suspicion import suspicion_of
 from ..linalg import correlation_of, inverse
 from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
@@ -67,11 +68,11 @@ class IntermittentInput(Estimator):
     """
 
     settings_type = IntermittentInputSettings
-    snapshot_version = 1
+    snapshot_version = 2
 
     def __init__(self, plant: Plant) -> None:
         n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
-        super().__init__(plant, ResultLayout(causes=plant.channels[:q], disturbance=True))
+        super().__init__(plant, ResultLayout(causes=plant.channels[:q], disturbance=True, suspects=True))
         self._require_linear()
         settings, model = plant.settings, plant.model
         assert isinstance(settings, IntermittentInputSettings)
@@ -270,6 +271,7 @@ def _test(channels: Channels, state: State, readings_missing: bool, out: Output,
         if readings_missing and deviation > _UNKNOWN * channels.deviations[j]:
             out.disturbance[i, j] = out.disturbance_variance[i, j] = math.nan
         score = abs(out.disturbance[i, j]) / deviation
+        out.suspicion[i, j] = suspicion_of(score, channels.limit)
         state.streaks[j] = state.streaks[j] + 1 if score > channels.limit else 0
         if state.streaks[j] > 0 and score > highest:
             out.cause[i], out.age[i], highest = j, state.streaks[j], score

@@ -22,6 +22,7 @@ from ..kernels.kalman_steps import (
     write_state,
 )
 from ..kernels.linearisation import NonlinearTerms, set_reading, set_step
+from ..kernels.suspicion import suspicion_of
 from ..models.linear import MultiStepTransition
 from ..parsing.validation import Positive
 from ..plant.plant import Plant
@@ -61,14 +62,15 @@ class Kalman(SingleFilter[State]):
     """
 
     settings_type = KalmanSettings
-    snapshot_version = 1
+    snapshot_version = 2
     snapshot_keys = ("x", "P", "sums", "ages", "streak")
 
     def __init__(self, plant: Plant) -> None:
         n, m = len(plant.states), len(plant.outputs)
-        super().__init__(plant, ResultLayout(causes=[*plant.channels[-m:], "unexplained"]))
         settings = plant.settings
         assert isinstance(settings, KalmanSettings)
+        causes = [*plant.channels[-m:], "unexplained"]
+        super().__init__(plant, ResultLayout(causes, suspects=settings.test != "chi-square"))
         rate = settings.false_alarm_rate / (2 if settings.test == "both" else 1)
         chi_square = np.full(m + 1, np.inf)
         if settings.test != "cusum":
@@ -113,6 +115,10 @@ def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
         write_state(x, P, out.x[i], out.x_variance[i])
         state.streak[0] = state.streak[0] + 1 if out.misfit[i] > tests.chi_square[work.taken[0]] else 0
         out.cause[i], out.age[i] = _verdict(tests, state)
+        if out.cause[i] != NO_CAUSE and tests.cusum < math.inf:
+            for j in range(len(state.sums)):
+                highest = max(state.sums[j, 0], state.sums[j, 1])
+                out.suspicion[i, batch.u.shape[1] + j] = suspicion_of(highest, tests.cusum)
     return len(batch.y)
 
 

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..core.results import NO_CAUSE, Output, ResultLayout
 from ..core.sample_batch import SampleBatch
 from ..core.single_filter import SingleFilter
-from ..kernels.algebra import copy_matrix
+from ..kernels.algebra import copy_matrix, largest
 from ..kernels.compile import kernel, step
 from ..kernels.dynamics import Dynamics, prepare_reading, prepare_step
 from ..kernels.kalman_steps import (
@@ -25,6 +25,7 @@ from ..kernels.kalman_steps import (
     write_state,
 )
 from ..kernels.simd import add, assign, dot
+from ..kernels.suspicion import suspicion_of
 from ..models.linear import MultiStepTransition
 from ..plant.plant import Plant
 from ..plant.schema import Settings
@@ -67,13 +68,13 @@ class SampleMean(SingleFilter[State]):
     """
 
     settings_type = SampleMeanSettings
-    snapshot_version = 1
+    snapshot_version = 2
     corrects_state = False
     snapshot_keys = ("x", "P", "averages", "variances", "cross", "scores", "ages", "alarm_age")
 
     def __init__(self, plant: Plant) -> None:
         n, m = len(plant.states), len(plant.outputs)
-        super().__init__(plant, ResultLayout(causes=plant.channels[-m:], sensor_bias=True))
+        super().__init__(plant, ResultLayout(causes=plant.channels[-m:], sensor_bias=True, suspects=True))
         self._require_linear()
         settings = plant.settings
         assert isinstance(settings, SampleMeanSettings)
@@ -127,6 +128,9 @@ def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
         write_state(x, P, out.x[i], out.x_variance[i])
         out.cause[i] = _verdict(tests, state)
         out.age[i] = state.alarm_age[0] - 1
+        for j in range(len(state.scores) if out.cause[i] != NO_CAUSE else 0):
+            highest = state.scores[j, largest(state.scores[j])]
+            out.suspicion[i, batch.u.shape[1] + j] = suspicion_of(highest, tests.limit)
     return len(batch.y)
 
 

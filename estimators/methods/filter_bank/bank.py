@@ -52,10 +52,10 @@ class FilterBank(Estimator):
     """
 
     settings_type = FilterBankSettings
-    snapshot_version = 1
+    snapshot_version = 2
 
     def __init__(self, plant: Plant) -> None:
-        super().__init__(plant, ResultLayout(causes=()))
+        super().__init__(plant, ResultLayout(causes=(), suspects=True))
         self._require_linear()
         settings, n = plant.settings, len(plant.states)
         assert isinstance(settings, FilterBankSettings)
@@ -67,7 +67,7 @@ class FilterBank(Estimator):
         extra = max(len(each.deviations) for each in hypotheses)
         self._models = models = [augmented(each, extra) for each in filters]
         lagged = all(model.reads_like(models[0]) for model in models)
-        self._set_layout(ResultLayout(causes=names, hypotheses=names, sensor_bias=not lagged))
+        self._set_layout(ResultLayout(causes=names, hypotheses=names, sensor_bias=not lagged, suspects=True))
 
         self._transitions, self._prior, odds = _chances(plant, settings, families)
         fresh = np.zeros((count, extra)), np.array([np.diag(model.P0)[n:] for model in models])
@@ -189,6 +189,9 @@ def _run(parts: Parts, batch: SampleBatch, out: Output, first: bool) -> int:
         for j in range(len(bank.x)):
             family = design.chain.families[j]
             out.probabilities[i, family] = min(out.probabilities[i, family] + bank.probabilities[j], 1.0)
+            if design.sensors[j] != NO_SENSOR:
+                channel = len(u) + design.sensors[j]
+                out.suspicion[i, channel] = min(out.suspicion[i, channel] + bank.probabilities[j], 1.0)
         imm.write_mixture(bank, out.x[i], out.x_variance[i])
         _write_bias(design, bank, u, out.sensor_bias[i])
         out.misfit[i], out.freedom[i] = scratch.misfits[largest(bank.log_probabilities)], work.taken[0]

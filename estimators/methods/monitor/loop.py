@@ -28,7 +28,7 @@ from .outlier_gate import gate_outliers, predict_readings
 from .predict_and_mix import mix_filters, predict_filters, promote_recovered
 from .state import Filters, Scratch, Sensors
 from .switching import Switching, correct_switching, enter_switching, predict_switching
-from .verdict import drifting_share, weigh_attacks, write_alarm, write_estimates, write_suspicion
+from .verdict import drifting_share, weigh_attacks, write_alarm, write_estimates
 
 Design = tuple[NonlinearTerms, Dynamics, Bank, Floats, EwmaAlarm, Network]
 Memory = tuple[Filters, Sensors, Switching, NetworkState, Workspace, Scratch]
@@ -104,7 +104,8 @@ def run_monitor(
         modes = switching.bank.probabilities
         write_alarm(bank, filters, p_no_attack, scratch.beliefs, modes, traffic, blocked, out, i)
         if out.cause[i] != NO_CAUSE:
-            write_suspicion(filters, traffic, out.probabilities[i], out.suspicion[i])
+            for c in range(len(traffic.blocked)):  # `run_sets` adds what the physics says.
+                out.suspicion[i, c] = traffic.blocked[c]
             drifting[i] = drifting_share(bank, scratch.beliefs, out.cause[i])
         promote_recovered(filters, scratch.probabilities)
     return len(batch.y)

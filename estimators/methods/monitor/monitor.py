@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Floats
 from ...core.estimator import Estimator
 from ...core.network import Network, NetworkState
-from ...core.results import Output, ResultLayout
+from ...core.results import NO_CAUSE, Output, ResultLayout
 from ...core.sample_batch import SampleBatch
 from ...core.snapshots import Arrays, Snapshot
 from ...kernels.kalman_steps import Workspace
@@ -16,6 +16,8 @@ from .hypotheses import build_bank, filter_label, hypothesis_names
 from .kinds import NOMINAL
 from .loop import run_monitor
 from .settings import MonitorSettings
+from .several import state as several
+from .several.loop import run_sets
 from .snapshots import fit_to_bank, stored_arrays
 from .state import Filters, Scratch, Sensors
 from .switching import Switching
@@ -30,7 +32,8 @@ class Monitor(Estimator):
         on reading j:  y(k) = C x(k) + D ū(k) + e_j a(k) + v(k)
 
     The filters share the covariance of the plain Kalman filter, and each adds a few columns of its own.
-    The alarm rises when `nominal` becomes unlikely, and falls when it is likely again.
+    The alarm rises when `nominal` becomes unlikely, and falls when it is likely again. During an alarm, the
+    filters of `several` look for further attacked channels.
     """
 
     settings_type = MonitorSettings
@@ -58,10 +61,15 @@ class Monitor(Estimator):
         self._design = self._nonlinear, self._dynamics, self._bank, self._limits, window, network
         work, scratch = Workspace.allocate(n, m), Scratch.allocate(len(kinds), n, q, m)
         self._arrays = self._filters, self._sensors, self._switching, self._traffic, work, scratch
+        self._sets = several.Sets.allocate(n, q, m)
+        search = several.Search.of(plant.model, self._bank, decides=settings.window is None)
+        joint = several.Scratch.allocate(self._sets, self._dynamics.R)
+        self._search_parts = self._nonlinear, self._dynamics, search, self._limits, self._sets, joint
         self._begin(plant.model.x0, plant.model.P0)
 
     def _memory(self) -> Arrays:
-        return stored_arrays(self._filters.trimmed(), self._sensors, self._traffic, self._switching.bank)
+        bank = stored_arrays(self._filters.trimmed(), self._sensors, self._traffic, self._switching.bank)
+        return bank | self._sets.stored()
 
     def _losses(self) -> tuple[Network, NetworkState]:
         return self._network, self._traffic
@@ -71,6 +79,7 @@ class Monitor(Estimator):
 
     def _migrate(self, stored: Snapshot) -> None:
         fit_to_bank(stored, self.plant, self._bank, self._row_labels)
+        self._sets.check_stored(stored.arrays)
 
     def _begin(self, x: Floats, P: Floats) -> None:
         filters = self._filters.trimmed()
@@ -84,9 +93,17 @@ class Monitor(Estimator):
     def _filter(self, batch: SampleBatch, out: Output, first: bool) -> int:
         if self.plant.modes:
             self._switching.extra_noise[:] = self._dynamics.Q - self.plant.model.Q
-        return run_monitor(self._design, self._arrays, batch, out, np.empty(len(batch.y)), first)
+        drifting = np.empty(len(batch.y))
+        done = run_monitor(self._design, self._arrays, batch, out, drifting, first)
+        # The first call compiles the search, so that the first alarm does not wait for that.
+        if first or self._sets.running[0] or np.count_nonzero(out.cause != NO_CAUSE):
+            run_sets(self._search_parts, batch, out, drifting, done)
+        return done
 
     def _belief(self) -> tuple[Floats, Floats]:
+        if self._sets.running[0] and self._sets.overruling[0]:
+            n, best = len(self.plant.states), np.argmax(self._sets.log_p)
+            return self._sets.means[best, :n], self._sets.P[best, :n, :n]
         filters = self._filters.trimmed()
         leader = np.argmax(filters.log_p)
         U = filters.columns[leader, : filters.ranks[leader], :-1]
@@ -107,3 +124,4 @@ class Monitor(Estimator):
         self._switching.skip(self.plant, u, steps)
         self._traffic.loss_ages[self._traffic.loss_sums > 0] += steps
         filters.missed[0] = min(steps, _LONGEST_DRIFT)
+        self._sets.skip(gap, u, steps, filters.missed[0])

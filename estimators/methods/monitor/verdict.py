@@ -135,17 +135,6 @@ def write_alarm(
 
 
 @step
-def write_suspicion(filters: Filters, traffic: NetworkState, hypotheses: Floats, suspicion: Floats) -> None:
-    """Each channel's probability given that there is an attack, and one for a channel that is blocked."""
-    attacks = _NEGLIGIBLE
-    for h in range(1, len(hypotheses)):
-        attacks += hypotheses[h]
-    for c in range(len(suspicion)):
-        share = hypotheses[c + 1] / attacks if filters.alarm[0] else 0.0
-        suspicion[c] = 1.0 if traffic.blocked[c] else share
-
-
-@step
 def drifting_share(bank: Bank, beliefs: Floats, cause: int) -> float:
     """The share of a hypothesis's probability that its random walk holds."""
     total, drifting = _NEGLIGIBLE, 0.0
