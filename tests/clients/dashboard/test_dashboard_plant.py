@@ -169,7 +169,7 @@ def test_an_alarm_is_told_in_a_sentence_with_names_as_text(server, visit):
     expect(page.locator("main img")).to_have_count(0)
 
     page.get_by_role("button", name="Take out of service").click()
-    page.get_by_role("combobox").select_option(name)
+    page.get_by_role("dialog").get_by_label("What").select_option(name)
     page.get_by_role("dialog").get_by_role("button", name="Take out of service").click()
     expect(page.locator(".outages")).to_contain_text(f"{name} is out of service")
     page.get_by_role("button", name="Return to service").click()
