@@ -31,12 +31,13 @@ def test_batadal_has_all_seven_attacks_found_with_few_false_alarms(public, tmp_p
     assert score["found"] == len(score["attacks"]) == 7
     assert score["s"] >= 0.96
     assert score["tnr"] >= 0.97
+    assert score["false_alarms"] <= 3
 
 
 def test_tennessee_eastman_passes_the_best_published_mean_at_few_false_alarms(public, tmp_path):
     tep = public("tep")
     rates = tep.run_loopwarden(data_file("tep/train.csv").parent, tmp_path)
-    assert tep.mean_detection(rates) > 67.3
+    assert tep.mean_detection(rates) >= 72
     assert rates[tep.NORMAL] <= 2
 
 

@@ -25,6 +25,7 @@ def judge_row(design: Design, state: State, threshold: float, scratch: Scratch) 
     """Returns the most suspect signal, or -1 outside an episode."""
     history, checks, episode, first, _ = state
     find_errors(design, history, scratch)
+    after_spike = False
     if episode.remaining[0] > 0.0:
         age_offsets(first)
         find_offsets(design, episode.trusted_age[0], first, scratch.first)
@@ -34,6 +35,7 @@ def judge_row(design: Design, state: State, threshold: float, scratch: Scratch) 
             forget_row(checks)
             _end(state)
             find_errors(design, history, scratch)
+            after_spike = True
     ongoing = episode.remaining[0] > 0.0
     horizon = check_relations(design, checks, episode, 0.0 if ongoing else threshold, scratch)
     frozen_for = 0.0
@@ -44,6 +46,7 @@ def judge_row(design: Design, state: State, threshold: float, scratch: Scratch) 
     if not ongoing:
         if not broken:
             return -1
+        episode.age[0] = after_spike  # Then the spike was not alone, and this is the second row.
         episode.trusted_age[0] = min(horizon if horizon else _LONGEST_HORIZON, _LONGEST_HORIZON) - 1
         episode.onset_age[0] = frozen_for if frozen_for else min(episode.trusted_age[0] // 2, SHORT_MEMORY)
         find_offsets(design, episode.trusted_age[0], first, scratch.first)
@@ -52,7 +55,7 @@ def judge_row(design: Design, state: State, threshold: float, scratch: Scratch) 
     mark_broken(design, checks, scratch.first)
     weigh_signals(design, episode.trusted_age[0], first, scratch.first)
     best = rank_signals(design, history, first, scratch.first, -1)
-    if not ongoing and not frozen_for and explains_row(design, first.offsets, best, scratch):
+    if not (ongoing or after_spike or frozen_for) and explains_row(design, first.offsets, best, scratch):
         episode.spike[0] = best + 1
     episode.remaining[0] = OFF_DELAY if broken or episode.jumps[best] != 0.0 else episode.remaining[0] - 1.0
     if episode.remaining[0] > 0.0:

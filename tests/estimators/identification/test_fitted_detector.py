@@ -270,3 +270,10 @@ def test_attacks_on_a_slow_plant_stay_named_until_they_end():
     assert set(results.cause[1202:1500]) == {"sensor:y2"}
     assert begun(results.alarm) == 2
     assert not results.alarm[1530:].any()
+
+
+def test_spikes_of_two_signals_in_successive_rows_raise_the_alarm(fit):
+    y, u = rig(900, 2)
+    y[400, 0] += 50
+    y[401, 1] += 50
+    assert estimator_for(fit.document).run(y, u).alarm.argmax() == 401
