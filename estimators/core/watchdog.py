@@ -88,7 +88,7 @@ class Watchdog:
 
     def review(self, k: Integers, lines: Floats, restarts: Integers, marks: Marks, out: Output) -> None:
         """Change what the method wrote."""
-        _review(
+        any_blind = _review(
             self._hypotheses,
             self._by_filter,
             self._interval,
@@ -108,6 +108,10 @@ class Watchdog:
             out.probabilities,
             out.suspicion,
         )
+        if any_blind:  # These would show a plant that behaves as it should.
+            rows = out.cause == len(self._causes) - len(CAUSES)
+            out.expected[rows] = out.expected_variance[rows] = out.sensor_bias[rows] = np.nan
+            out.disturbance[rows] = out.disturbance_variance[rows] = np.nan
 
     def memory(self) -> Arrays:
         return {
@@ -137,8 +141,9 @@ def _review(
     age: Floats,
     probabilities: Floats,
     suspicion: Floats,
-) -> None:
-    state, blind, m = states[0], len(hypotheses) - len(CAUSES), len(sensors)
+) -> bool:
+    """Returns whether any sample is blind."""
+    state, blind, m, any_blind = states[0], len(hypotheses) - len(CAUSES), len(sensors), False
     for i in range(len(k)):
         y, scores = lines[i, VALUES : VALUES + m], suspicion[i]
         read, unread = _count_unread(states, sensors, y, interval)
@@ -174,6 +179,8 @@ def _review(
                 cause[i], age[i] = blind, state.unread - 1.0
             if (all_stopped or unread) and len(probabilities[i]) and probabilities[i, 0] > 0.5:
                 _believe(probabilities[i], hypotheses[blind])
+        any_blind |= cause[i] == blind
+    return any_blind
 
 
 @step

@@ -56,6 +56,7 @@ def test_a_filter_that_keeps_restarting_is_blind(kind):
     results = estimator_for(document).run(np.zeros(100))
     assert results.restarted.sum() > 10
     assert set(results.cause[20:]) == {"blind"}
+    assert results.expected is None or np.isnan(results.expected[20:]).all()
     assert_alarms_during(results, 20, 100, allowed=0)
 
 
