@@ -68,11 +68,12 @@ class IntermittentInput(Estimator):
     """
 
     settings_type = IntermittentInputSettings
-    snapshot_version = 2
+    snapshot_version = 1
 
     def __init__(self, plant: Plant) -> None:
         n, q, m = len(plant.states), len(plant.inputs), len(plant.outputs)
         super().__init__(plant, ResultLayout(causes=plant.channels[:q], disturbance=True, suspects=True))
+        self._symptoms = None  # Describing them would take longer than this filter's whole step.
         self._require_linear()
         settings, model = plant.settings, plant.model
         assert isinstance(settings, IntermittentInputSettings)
