@@ -27,11 +27,13 @@ def public(monkeypatch):
 
 
 def test_batadal_has_all_seven_attacks_found_with_few_false_alarms(public, tmp_path):
-    score = public("batadal").run_loopwarden(data_file("batadal/BATADAL_dataset03.csv").parent, tmp_path)
+    batadal, data = public("batadal"), data_file("batadal/BATADAL_dataset03.csv").parent
+    score = batadal.run_loopwarden(data, tmp_path)
     assert score["found"] == len(score["attacks"]) == 7
     assert score["s"] >= 0.96
     assert score["tnr"] >= 0.97
     assert score["false_alarms"] <= 3
+    assert sum(share > 0.5 for share in batadal.suspect_shares(data, tmp_path, score["attacks"])) >= 6
 
 
 def test_tennessee_eastman_passes_the_best_published_mean_at_few_false_alarms(public, tmp_path):

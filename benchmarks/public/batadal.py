@@ -1,5 +1,7 @@
 """BATADAL: fitted on the attack-free set 03, scored on set 04 against the organisers' intervals."""
 
+import csv
+import json
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -10,6 +12,7 @@ from .markdown import table
 from .pca import Floats, Pca
 
 TRAINING, TEST, ATTACKS = "BATADAL_dataset03.csv", "BATADAL_dataset04.csv", "dataset04_attacks.csv"
+SIGNALS = "dataset04_signals.csv"
 FIGURES = {"S": "s", "S_TTD": "s_ttd", "S_CM": "s_cm", "TPR": "tpr", "TNR": "tnr", "F1": "f1"}
 
 
@@ -19,6 +22,22 @@ def run_loopwarden(data: Path, work: Path) -> Score:
     loopwarden("fit", data / TRAINING, *columns, "--resolution", 0.01, "--out", plant)
     loopwarden("replay", plant, data / TEST, "--out", results, "--report", work / "report.html")
     return score(results, data / ATTACKS)
+
+
+def suspect_shares(data: Path, work: Path, attacks: list[Score]) -> list[float]:
+    """For each attack, the share of alarmed rows with one of its signals in the first three suspects."""
+    with (work / "results.csv").open() as results, (data / SIGNALS).open() as signals:
+        rows, attacked = (
+            list(csv.DictReader(results)),
+            [row["signals"].split() for row in csv.DictReader(signals)],
+        )
+    shares = []
+    for attack, names in zip(attacks, attacked, strict=True):
+        during = rows[attack["start_k"] : attack["start_k"] + attack["samples"]]
+        suspects = [json.loads(row["suspects"] or "[]")[:3] for row in during if row["alarm"] == "1"]
+        hits = [any(each["name"].partition(":")[2] in names for each in first) for first in suspects]
+        shares.append(sum(hits) / max(len(hits), 1))
+    return shares
 
 
 def run_baselines(data: Path, work: Path) -> dict[str, Score]:
@@ -40,16 +59,27 @@ def tables(data: Path, work: Path) -> str:
         ]
         for name, one in scores.items()
     ]
-    pairs = zip(scores["Loopwarden"]["attacks"], scores["PCA"]["attacks"], strict=True)
+    found = scores["Loopwarden"]["attacks"]
+    each = zip(found, scores["PCA"]["attacks"], suspect_shares(data, work, found), strict=True)
     attacks = [
-        [number, ours["samples"], _delay(ours), _delay(pca), f"`{ours['cause']}`" if ours["cause"] else ""]
-        for number, (ours, pca) in enumerate(pairs, start=1)
+        [
+            number,
+            ours["samples"],
+            _delay(ours),
+            _delay(pca),
+            ours["cause"] and f"`{ours['cause']}`",
+            f"{share:.2f}",
+        ]
+        for number, (ours, pca, share) in enumerate(each, start=1)
     ]
     return "\n".join(
         [
             "### BATADAL\n",
             table(["Detector", "Attacks found", *FIGURES, "False alarms"], totals),
-            table(["Attack", "Hours", "Loopwarden's delay, h", "PCA's delay, h", "Cause named"], attacks),
+            table(
+                ["Attack", "Hours", "Loopwarden's delay, h", "PCA's delay, h", "Cause named", "Suspected"],
+                attacks,
+            ),
         ]
     )
 

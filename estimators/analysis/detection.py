@@ -22,8 +22,8 @@ def monitor_reach(subject: NormalisedPlant, assessment: Assessment) -> None:
     if plant.kind == "relations":
         assessment.info(
             "fitted-detector",
-            "This plant's alarm comes from its relations, and `fit` reports what they catch. The findings here "
-            "are about its `model`, which gives only the states, and about `monitor` on that model.",
+            "This plant's alarm comes from its relations, and `fit` reports what they catch. The findings "
+            "here are about its `model`, which gives only the states, and about `monitor` on that model.",
         )
     within = _PERIODS * plant.period if subject.within is None else subject.within
     periods = math.floor(min(within / plant.period, 1e9) + 1e-9)

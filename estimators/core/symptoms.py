@@ -38,7 +38,7 @@ class _Runs(NamedTuple):
 class _Sums(NamedTuple):
     """For each channel. t is the step less the latest, and e the error less `origin`."""
 
-    count: Floats
+    taken: Floats
     idle: Floats  # Samples since it was last suspect.
     k: Floats  # Of the latest error.
     origin: Floats
@@ -73,7 +73,8 @@ class SymptomTracker:
         """Give each sample that has any a list of {name, kind, size}. `out` is as the estimator wrote it."""
         shape = len(lines), len(self._channels)
         kinds, sizes = np.full(shape, _UNKNOWN), np.empty(shape)
-        if _track(*self._arrays.values(), self._period, lines, out, kinds, sizes):
+        readings, repeats, absences, sums = self._arrays.values()
+        if _track(readings, repeats, absences, sums, self._period, lines, out, kinds, sizes):
             rows, channels = np.nonzero(kinds != _UNKNOWN)
             found = (rows, channels, kinds[rows, channels], sizes[rows, channels])
             for row, c, kind, size in zip(*(each.tolist() for each in found), strict=True):
@@ -110,14 +111,16 @@ def _track(
                 _count(repeats, c, line[VALUES + j] == readings[j], alarm)
                 readings[j] = line[VALUES + j]
             if not (alarm and out.suspicion[i, c] >= _SUSPECT):
-                if sums.count[c]:
+                if sums.taken[c]:
                     sums.idle[c] += 1.0
                     if sums.idle[c] > _PATIENCE:
                         for row in range(len(table)):
                             table[row, c] = 0.0
                 continue
             sums.idle[c] = 0.0
-            if j >= 0 and out.expected.shape[1]:
+            # In a tie, only the channel that the estimator corrects has a size.
+            corrected = j < 0 or not out.sensor_bias.shape[1] or out.sensor_bias[i, j] != 0.0
+            if j >= 0 and corrected and out.expected.shape[1]:
                 _add(sums, c, line[0], line[VALUES + j] - out.expected[i, j], out.expected_variance[i, j])
             elif j < 0 and out.disturbance.shape[1]:
                 _add(sums, c, line[0], out.disturbance[i, c], out.disturbance_variance[i, c])
@@ -126,7 +129,7 @@ def _track(
             elif _is_unusual(repeats, c) and repeats.length[c] >= _FEWEST:
                 kind, size = _FROZEN, readings[j]
             else:
-                kind, size = _classify(sums, c, period)
+                kind, size = _classify(sums, c, period) if corrected else (_UNKNOWN, 0.0)
             if kind != _UNKNOWN and math.isfinite(size):
                 kinds[i, c], sizes[i, c], found = kind, size, True
     return found
@@ -148,8 +151,8 @@ def _is_unusual(runs: _Runs, c: int) -> bool:
 def _add(sums: _Sums, c: int, k: float, error: float, variance: float) -> None:
     if not abs(error) + variance < 1e100:
         return
-    sums.count[c] += 1.0
-    if sums.count[c] <= _SETTLING:
+    sums.taken[c] += 1.0
+    if sums.taken[c] <= _SETTLING:
         sums.origin[c], sums.k[c] = error, k
         return
     e, wait = error - sums.origin[c], k - sums.k[c]
@@ -172,7 +175,7 @@ def _add(sums: _Sums, c: int, k: float, error: float, variance: float) -> None:
 @routine
 def _classify(sums: _Sums, c: int, period: float) -> tuple[int, float]:
     """Splits the error's variance into a trend, a white part and a smooth rest."""
-    if sums.count[c] < _SETTLING + _FEWEST:
+    if sums.taken[c] < _SETTLING + _FEWEST:
         return _UNKNOWN, 0.0
     n = sums.one[c]
     t, e, usual = sums.t[c] / n, sums.e[c] / n, sums.variance[c] / n

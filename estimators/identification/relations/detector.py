@@ -16,7 +16,7 @@ from .regression import Prediction, Regression
 from .series import Series, longest_run
 
 WHOLE = -1  # In the place of a fold: the whole log.
-# Two commands' states are unseen together if chance would have given so many rows, and the log has this share.
+# Two commands' states are unseen together if chance would give so many rows, and the log has this share.
 _EXPECTED_ROWS, _IN_PASSING = 50, 0.02
 
 
@@ -90,7 +90,7 @@ class Detector:
         return {"constant": _rounded(prediction.constant, 5), "terms": terms}
 
 
-def _unseen_pairs(series: Series) -> list[list[str | int]]:
+def _unseen_pairs(series: Series) -> list[list[object]]:
     """States of two commands that went together never, or only in passing. The clearest come first.
 
     A command is low below the middle of its range, and high above it.

@@ -148,4 +148,4 @@ class Scratch(NamedTuple):
     def allocate(design: Design) -> "Scratch":
         n, r = len(design.profiles.mean), len(design.target)
         arrays: list[Any] = [*np.zeros((2, n, _LAGS + 1)), np.zeros(r), *np.zeros((4, n))]
-        return Scratch(*arrays, Workspace.allocate(n, r), Workspace.allocate(n, r))
+        return Scratch(*arrays + [Workspace.allocate(n, r) for _ in range(2)])

@@ -268,6 +268,7 @@ def test_attacks_on_a_slow_plant_stay_named_until_they_end():
     results = estimator_for(fitted(*run("heater-board-normal")).document).run(*run("heater-board"))
     assert set(results.cause[440:800]) == {"actuator:u1"}
     assert set(results.cause[1202:1500]) == {"sensor:y2"}
+    assert {each["name"] for row in results.symptoms[440:800] for each in row or ()} == {"actuator:u1"}
     assert begun(results.alarm) == 2
     assert not results.alarm[1530:].any()
 
