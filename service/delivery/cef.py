@@ -12,9 +12,11 @@ from ..timestamps import FIRST_DATE
 
 _LOCAL0 = 16
 _WARNING, _NOTICE = 4, 5
-_LONGEST_VALUE = 512
-"""Bytes. It keeps a line within the 2,048 that RFC 5424 asks every receiver to take."""
-_LONGEST_LIST = 160  # Bytes, likewise.
+_LONGEST_LINE = 2048
+"""Bytes. RFC 5424 asks every receiver to take so many."""
+_VALUE_LIMITS = range(512, 63, -32)
+"""Bytes before escaping. The first with which the line fits is taken, and any line fits with the last."""
+_LONGEST_LIST = 160  # Bytes.
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028\u2029]")
 _IN_VALUE = str.maketrans({"\\": "\\\\", "=": "\\=", "\n": "\\n", "\r": "\\r"})
@@ -34,11 +36,16 @@ def syslog_line(event: dict[str, Any]) -> bytes:
     host, release = _identity()
     priority = 8 * _LOCAL0 + (_WARNING if urgent else _NOTICE)
     severity = 8 if urgent else 5 if kind in ("shelved", "out_of_service") else 3
-    pairs = " ".join(f"{key}={_value(value)}" for key, value in _extension(event, alarm).items())
-    return (
+    headers = (
         f"<{priority}>1 {event['time']} {host} loopwarden - {kind} - "
-        f"CEF:0|Loopwarden|Loopwarden|{release}|{kind}|{_NAMES.get(kind, f'Alarm {kind}')}|{severity}|{pairs}"
-    ).encode()
+        f"CEF:0|Loopwarden|Loopwarden|{release}|{kind}|{_NAMES.get(kind, f'Alarm {kind}')}|{severity}|"
+    )
+    pairs = _extension(event, alarm).items()
+    for longest in _VALUE_LIMITS:
+        line = (headers + " ".join(f"{key}={_value(value, longest)}" for key, value in pairs)).encode()
+        if len(line) <= _LONGEST_LINE:
+            break
+    return line
 
 
 def _extension(event: dict[str, Any], alarm: dict[str, Any]) -> dict[str, object]:
@@ -81,8 +88,8 @@ def _listed(names: Iterable[str]) -> str | None:
     return text.decode(errors="ignore") or None
 
 
-def _value(value: object) -> str:
-    text = str(value).encode()[:_LONGEST_VALUE].decode(errors="ignore")
+def _value(value: object, longest: int) -> str:
+    text = str(value).encode()[:longest].decode(errors="ignore")
     return _CONTROL.sub(" ", text).translate(_IN_VALUE)
 
 

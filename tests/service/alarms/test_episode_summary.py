@@ -157,6 +157,18 @@ def test_syslog_has_the_suspects_and_the_plants_times():
     assert f"start={START}000 end={START + 71 * 3600}000" in line
 
 
+@pytest.mark.parametrize("letter", ["\U0001d54f", "水", "="])
+def test_a_syslog_line_with_every_field_full_fits_in_2048_bytes(letter):
+    event, name = events_of(results_of(STORY))[0][-1], letter * 200
+    event |= {"plant": "p" * 64, "sensor": name, "by": "水" * 64, "comment": letter * 2000}
+    event["alarm"] |= {"cause": f"sensor:{name}", "unfamiliar": [name]}
+    event["alarm"] |= {"suspects": [{"name": f"sensor:{name}"}], "symptoms": [{"text": name}]}
+    line = syslog_line(event)
+    assert 1800 < len(line) <= 2048
+    for field in (f"externalId={event['id']} ", f"cs1={event['plant']} ", "cs3=sensor:", " cat=", " msg="):
+        assert field in line.decode()
+
+
 def test_the_summary_and_the_report_of_a_replay_tell_the_same():
     summary, recording = Summary(parse_plant(HOURLY)), Recording(parse_plant(HOURLY))
     for result in results_of(STORY):
