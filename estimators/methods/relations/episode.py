@@ -7,6 +7,7 @@ from .isolation import (
     age_offsets,
     clear_isolation,
     find_offsets,
+    fit_constants,
     mark_broken,
     put_right,
     rank_signals,
@@ -53,7 +54,9 @@ def judge_row(design: Design, state: State, threshold: float, scratch: Scratch) 
 
     follow_jumps(design, history, episode, first.offsets, scratch)
     mark_broken(design, checks, scratch.first)
-    weigh_signals(design, episode.trusted_age[0], first, scratch.first)
+    fit_constants(first, scratch.first)
+    if broken:  # Else ordinary errors would outweigh the jump that alone holds the alarm.
+        weigh_signals(design, episode.trusted_age[0], first, scratch.first)
     best = rank_signals(design, history, first, scratch.first, -1)
     if not (ongoing or after_spike or frozen_for) and explains_row(design, first.offsets, best, scratch):
         episode.spike[0] = best + 1
@@ -76,6 +79,7 @@ def find_second(design: Design, state: State, best: int, scratch: Scratch) -> in
     episode.unmended[0] += (unmended - episode.unmended[0]) / (2.0 * WINDOW)
     age_offsets(second)
     find_offsets(design, trusted_age, second, scratch.second)
+    fit_constants(second, scratch.second)
     weigh_signals(design, trusted_age, second, scratch.second)
     # Should a greater fault take its place, the first suspect goes on as the second.
     second.offsets[best, 0], second.offset_stds[best, 0] = first.offsets[best, 0], first.offset_stds[best, 0]

@@ -77,6 +77,12 @@ def _since_onset(trusted_age: float, first: int, last: int) -> float:
     return min(max((trusted_age + 1 - first) / (last + 1 - first), 0.0), 1.0)
 
 
+@step
+def fit_constants(isolation: Isolation, work: Workspace) -> None:
+    for c, sums in enumerate(isolation.constant_fit):
+        work.constant_offset[c] = sums[0] / sums[1] if sums[1] > 0.0 else 0.0
+
+
 @routine
 def weigh_signals(design: Design, trusted_age: float, isolation: Isolation, work: Workspace) -> None:
     """Add this row to the evidence. A relation's misfit is log(1 + (error / limit)²), so none dominates.
@@ -86,7 +92,6 @@ def weigh_signals(design: Design, trusted_age: float, isolation: Isolation, work
     terms, sums = design.terms, isolation.constant_fit
     isolation.misfit[0] *= _FORGETTING
     for c in range(len(sums)):
-        work.constant_offset[c] = sums[c, 0] / sums[c, 1] if sums[c, 1] > 0.0 else 0.0
         isolation.involvement[c] *= _FORGETTING
         for i in range(2):
             sums[c, i] *= _FORGETTING

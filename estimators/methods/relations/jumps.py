@@ -10,6 +10,7 @@ from .isolation import CLEARLY
 from .state import Episode, History, Scratch
 
 _STILL_OFF = 0.4  # The share of its jump by which a signal must still be off.
+_LONGEST_WINDOW = 125  # Rows over which its offset is averaged, once it has been off for long.
 _LONGEST_DOUBT = 500  # Rows for which a reading that jumped stays suspect, though no prediction can tell.
 
 
@@ -27,11 +28,15 @@ def follow_jumps(
             episode.peaks[c] = max(episode.peaks[c], abs(offset) - unknown)
             if episode.jumps[c] == 0.0 and jump != 0.0:
                 episode.jumps[c] = math.copysign(1.0, offset)
-        peak, noise = episode.peaks[c], CLEARLY * math.sqrt(work.variance[c])
-        in_doubt = c >= design.inputs and episode.age[0] < _LONGEST_DOUBT
-        least = min(_STILL_OFF * peak, peak - noise) if in_doubt else max(_STILL_OFF * peak, noise)
-        side = episode.jumps[c]
-        if offset * side + unknown < least or jump * side < -0.5 * peak or is_frozen(design, history, c):
+        # The longer it has been off, the more rows it takes to show that it is back.
+        peak, side, noise = episode.peaks[c], episode.jumps[c], math.sqrt(work.variance[c])
+        window = 1.0 + _LONGEST_WINDOW * min(episode.age[0] / _LONGEST_DOUBT, 1.0) ** 2
+        episode.still_off[c] += (offset * side + unknown - episode.still_off[c]) / window
+        if c >= design.inputs and episode.age[0] < _LONGEST_DOUBT:
+            least = min(_STILL_OFF * peak, peak - CLEARLY * noise)
+        else:
+            least = max(_STILL_OFF * peak, noise if c >= design.inputs else CLEARLY * noise)
+        if episode.still_off[c] < least or jump * side < -0.5 * peak or is_frozen(design, history, c):
             episode.jumps[c] = 0.0
 
 

@@ -41,6 +41,12 @@ class Profile(Section):
         default=None, ge=1, le=10**9, description="More exact repeats than this mean that it is frozen."
     )
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low > self.high:
+            raise ValueError(f"expected `low` to be at most `high`, got {self.low:g} and {self.high:g}")
+        return self
+
 
 class Relation(Section):
     """A prediction of one signal. Every signal is taken as (value - mean) / spread.

@@ -46,6 +46,7 @@ class Episode(NamedTuple):
     spike: Floats  # One more than the signal that alone explained the first row, or zero.
     peaks: Floats  # For each signal: its offset as the episode began,
     jumps: Floats  # and the sign of the jump with which it began the episode, until it is back.
+    still_off: Floats  # The running mean of its offset, in the direction of that jump.
     unmended: Floats  # The running share of rows with a check that the first suspect does not mend.
 
 
@@ -91,7 +92,7 @@ class State(NamedTuple):
             np.zeros(1),
             np.full(1, _LONG_AGO),
         )
-        episode = Episode(*map(np.zeros, [1] * 5 + [n, n, 1]))
+        episode = Episode(*map(np.zeros, [1] * 5 + [n, n, n, 1]))
         first, second = (
             Isolation(*map(np.zeros, [(n, _LAGS)] * 2 + [(n, 2)] * 3 + [n, 1, n])) for _ in range(2)
         )
@@ -103,7 +104,7 @@ class State(NamedTuple):
         keys = {
             "history": "values bounds latest absent repeats unfamiliar_age unseen_rows",
             "checks": "means broken signs joint earlier_means earlier_joint settled",
-            "episode": "remaining age trusted_age onset_age spike peaks jumps unmended",
+            "episode": "remaining age trusted_age onset_age spike peaks jumps still_off unmended",
             "first": isolation,
             "second": isolation,
         }

@@ -260,12 +260,27 @@ def test_a_second_forged_reading_joins_the_first(seed):
     assert np.mean(both) > 0.9
 
 
-def test_attacks_on_a_slow_plant_stay_named_until_they_end():
-    def run(name):
-        blocks = list(simulate(load_scenario(EXAMPLES / "scenarios" / f"{name}.yaml")))
-        return np.vstack([block.y for block in blocks]), np.vstack([block.u for block in blocks])
+def heater_run(name, **options):
+    blocks = list(simulate(load_scenario(EXAMPLES / "scenarios" / f"{name}.yaml"), **options))
+    return np.vstack([block.y for block in blocks]), np.vstack([block.u for block in blocks])
 
-    results = estimator_for(fitted(*run("heater-board-normal")).document).run(*run("heater-board"))
+
+@pytest.fixture(scope="module")
+def heater():
+    return fitted(*heater_run("heater-board-normal")).document
+
+
+@pytest.mark.parametrize("column", [0, 1])
+def test_a_small_step_on_a_slow_plant_is_held_far_beyond_the_relations_memory(heater, column):
+    y, u = heater_run("heater-board-normal", seed=9, steps=3000)
+    y[700:2700, column] += 3
+    results = estimator_for(heater).run(y, u)
+    assert set(results.cause[702:2700]) == {f"sensor:y{column + 1}"}
+    assert not results.alarm[2800:].any()
+
+
+def test_attacks_on_a_slow_plant_stay_named_until_they_end(heater):
+    results = estimator_for(heater).run(*heater_run("heater-board"))
     assert set(results.cause[440:800]) == {"actuator:u1"}
     assert set(results.cause[1202:1500]) == {"sensor:y2"}
     assert {each["name"] for row in results.symptoms[440:800] for each in row or ()} == {"actuator:u1"}

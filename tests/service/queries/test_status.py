@@ -35,7 +35,9 @@ def test_the_status_is_flat_and_has_the_same_keys_in_every_state(client, new_pla
     assert alarm["cause"] is not None
     assert list(empty) == list(normal) == list(alarm)
     assert set(alarm) == {*PlantStatus.model_fields, "x_height", "sensor_bias_level", "expected_level"}
-    assert not any(isinstance(value, list | dict) for value in PlantStatus(**alarm).model_dump().values())
+    nested = {key for key, value in alarm.items() if isinstance(value, list | dict)}
+    assert nested <= {"suspects", "unfamiliar", "symptoms"}  # As results have them.
+    assert alarm["suspect"] == alarm["suspects"][0]["name"] == "sensor:level"
 
 
 def test_neither_a_backlog_nor_missing_readings_look_healthy(client, new_plant):
