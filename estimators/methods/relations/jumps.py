@@ -36,7 +36,9 @@ def follow_jumps(
             least = min(_STILL_OFF * peak, peak - CLEARLY * noise)
         else:
             least = max(_STILL_OFF * peak, noise if c >= design.inputs else CLEARLY * noise)
-        if episode.still_off[c] < least or jump * side < -0.5 * peak or is_frozen(design, history, c):
+        surely_back = offset * side + unknown < min(_STILL_OFF * peak, peak - 2.0 * CLEARLY * noise)
+        jumped_back = jump * side < -0.5 * peak
+        if episode.still_off[c] < least or surely_back or jumped_back or is_frozen(design, history, c):
             episode.jumps[c] = 0.0
 
 

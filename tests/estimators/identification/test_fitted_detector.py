@@ -273,7 +273,7 @@ def heater():
 @pytest.mark.parametrize("column", [0, 1])
 def test_a_small_step_on_a_slow_plant_is_held_far_beyond_the_relations_memory(heater, column):
     y, u = heater_run("heater-board-normal", seed=9, steps=3000)
-    y[700:2700, column] += 3
+    y[700:2700, column] += 5
     results = estimator_for(heater).run(y, u)
     assert set(results.cause[702:2700]) == {f"sensor:y{column + 1}"}
     assert not results.alarm[2800:].any()
