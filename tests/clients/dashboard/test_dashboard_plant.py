@@ -91,7 +91,19 @@ def reading(page, name="y0"):
 
 
 def traces(page, expression):
-    """An expression's value for each `trace` still alive, and the heap's size without its garbage."""
+    """An expression's value for each `trace` still alive, and the heap's size without its garbage.
+
+    The browser may take a while to let go of the view before. One that has leaked stays in every try.
+    """
+    for _ in range(10):
+        values, heap = _live_traces(page, expression)
+        if len(values) <= 1:
+            break
+        page.wait_for_timeout(500)
+    return values, heap
+
+
+def _live_traces(page, expression):
     tools = page.context.new_cdp_session(page)
     for _ in range(4):  # V8's hidden classes can hold a destroyed chart through the first collections.
         tools.send("HeapProfiler.collectGarbage")
