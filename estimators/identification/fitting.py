@@ -48,7 +48,7 @@ def fit_plant(
     tell = progress or (lambda stage, done: None)
     tell("Fitting the state model", 0.0)
     data = prepare([logs] if isinstance(logs, Record) else logs, period, resolution)
-    keys, _, signals = linear_model(data)
+    keys, signals = linear_model(data)
 
     names = [*data.input_names, *data.output_names]
     series = Series.on_grid(names, data.u, data.y, data.k, data.noise_floor, data.interpolated)

@@ -28,8 +28,8 @@ class SignalFit:
         return 1 - (self.error / self.error_of_mean) ** 2 if self.error_of_mean else None
 
 
-def linear_model(data: TrainingData) -> tuple[dict[str, Any], int, list[SignalFit]]:
-    """The keys `states` and `model` of a plant file, the order of the autoregression, and its errors."""
+def linear_model(data: TrainingData) -> tuple[dict[str, Any], list[SignalFit]]:
+    """The keys `states` and `model` of a plant file, and the model's errors."""
     floor = least_variances(data)
     model, steps_of_noise = _fitted(data, floor)
     errors = (model.held_back / np.sqrt(steps_of_noise))[~np.isnan(model.held_back).all(axis=1)]
@@ -39,7 +39,7 @@ def linear_model(data: TrainingData) -> tuple[dict[str, Any], int, list[SignalFi
     signals = [
         _signal_fit(*each) for each in zip(data.output_names, data.y.T, model.held_back.T, strict=True)
     ]
-    return keys, model.order, signals
+    return keys, signals
 
 
 def _fitted(data: TrainingData, floor: Floats) -> tuple[Autoregression, Floats]:

@@ -44,5 +44,10 @@ def model_section(model: Autoregression, S: Floats, y: Floats, u: Floats) -> dic
     return {"kind": "linear", "time": "discrete", **values}
 
 
+def to_digits(value: float, digits: int) -> float:
+    """So many significant digits, and no negative zero."""
+    return float(f"{value:.{digits}g}") + 0.0
+
+
 def _rounded(values: Floats, digits: int) -> Floats:
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.flat]).reshape(values.shape)
+    return np.array([to_digits(value, digits) for value in values.flat]).reshape(values.shape)

@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...methods.relations.design import Design, build_design
 from ...methods.relations.settings import MOST_UNSEEN, Profile, RelationsSettings
+from ..state_space import to_digits
 from .limits import Calibration, Calibrator
 from .regression import Prediction, Regression
 from .series import Series, longest_run
@@ -53,7 +54,7 @@ class Detector:
         for relation, alarm, clear in zip(section["relations"], design.alarm, design.clear, strict=True):
             relation |= {"alarm": _limits(alarm), "clear": _limits(np.minimum(clear, 0.988 * alarm))}
         return section | {
-            "joint_limit": _rounded(design.joint_limit, 3),
+            "joint_limit": to_digits(design.joint_limit, 3),
             "unseen": _unseen_pairs(self.series),
         }
 
@@ -72,7 +73,7 @@ class Detector:
                 "signal": self.series.names[regression.signal],
                 "horizon": form.horizon,
                 "joint": form.joint or None,
-                "deviation": _rounded(each.deviation, 3),
+                "deviation": to_digits(each.deviation, 3),
                 "alarm": _limits(each.alarm[f]),
                 "clear": _limits(each.clear[f]),
                 **self._prediction([*regression.without, regression.whole][f]),
@@ -80,14 +81,14 @@ class Detector:
             relations.append({key: value for key, value in relation.items() if value is not None})
         return {
             "signals": [profile.model_dump(exclude_defaults=True) for profile in profiles],
-            "joint_limit": _rounded(self.joint_limits[f], 3),
+            "joint_limit": to_digits(self.joint_limits[f], 3),
             "relations": relations,
         }
 
     def _prediction(self, prediction: Prediction) -> dict[str, Any]:
         names = self.series.names
-        terms = [[names[t.signal], t.first, t.last, _rounded(t.weight, 6)] for t in prediction.terms]
-        return {"constant": _rounded(prediction.constant, 5), "terms": terms}
+        terms = [[names[t.signal], t.first, t.last, to_digits(t.weight, 6)] for t in prediction.terms]
+        return {"constant": to_digits(prediction.constant, 5), "terms": terms}
 
 
 def _unseen_pairs(series: Series) -> list[list[object]]:
@@ -108,8 +109,4 @@ def _unseen_pairs(series: Series) -> list[list[object]]:
 
 
 def _limits(values: Floats) -> list[float]:
-    return [_rounded(value, 3) for value in values]
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}") + 0.0
+    return [to_digits(value, 3) for value in values]
